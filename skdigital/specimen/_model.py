@@ -1,7 +1,8 @@
 """The model of a scan, which turns any patch of it into labels and shares."""
 
 from dataclasses import dataclass
-from math import ceil
+from functools import cached_property
+from math import ceil, erf, sqrt
 
 import numpy as np
 
@@ -16,11 +17,10 @@ from ._shading import Shading
 
 # The width that a voxel has even in a sharp image.
 VOXEL_WIDTH = 12**-0.5
-# In blurs: an edge has made 95 % of its rise this far to either side of its middle.
-SIDE = 2.0
-# Where three phases meet at a T, the slope across the stem is half that of the edge further on.
-# Curved edges are a little less steep.
-RIM_SLOPE = 0.48
+# In blurs: how far to either side of an edge its levels are read, without and with sharpening. A
+# false rim is at least `RIM_SLOPE` times as steep as a flat edge. Both are from tools/fit_rims.py.
+SIDES = (2.0, 1.5)
+RIM_SLOPE = 0.88
 # A voxel is pure where less than this share of any other phase is expected.
 _PURE = 0.002
 # In voxels: the width of the mean that continues the specimen's grey beyond its outline.
@@ -52,8 +52,6 @@ class Model:
         If given, stored values that decide the labels alone.
     rim_slope
         How steep a false rim is at least, relative to the edge that it would lie on.
-    side
-        How far the two sides of that edge are looked for, in blurs.
     skin
         The width of the specimen's outer edge, in blurs.
     solid
@@ -74,7 +72,6 @@ class Model:
     faint: tuple[float, float] = (np.inf, -np.inf)
     thresholds: tuple[float, ...] | None = None
     rim_slope: float = RIM_SLOPE
-    side: float = SIDE
     skin: float = 0.0
     solid: int = -1
     sharpening: float = 1.0
@@ -98,8 +95,8 @@ class Model:
         skin = reach(self.skin * self.label_blur.max())
         skin += reach(self._skin_reach.max()) if self.outline.is_part else 0
         filling = reach(_FILL) if self.outline.has_gaps else 0
-        sides = ceil(self.side * self._smoothed_blur.max()) if self.phases > 2 else 0
-        labelling = reach(self.smoothing.max()) + max(sides, *self._stride)
+        sides = ceil(self._side * self._smoothed_blur.max()) if self.phases > 2 else 0
+        labelling = reach(self.smoothing.max()) + sides + max(self._stride)
         return self.outline.halo + skin + 1 + filling + labelling + spreading
 
     def noise_like(self, shape: Index, rng: np.random.Generator) -> Floats:
@@ -171,10 +168,26 @@ class Model:
             [*missing, *self._smoothed_blur],
             [*missing, *self._stride],
             [*missing, *sharpening],
-            self.side,
-            self.rim_slope,
+            *self._rims,
         )
         return labels
+
+    @cached_property
+    def _rims(self) -> tuple[float, float, float]:
+        """Where an edge's sides are read, its rise between them, and the least slope of a rim."""
+        blur = float(self._smoothed_blur.mean())
+        stride = float(np.mean(self._stride)) / blur
+
+        def rise(reach: float) -> float:
+            """Of a sharpened flat edge of height 1, within so many blurs of its middle."""
+            before, here, after = (erf((reach + k * stride) / sqrt(2)) for k in (-1, 0, 1))
+            return here - self.sharpening * (before + after - 2 * here) / (2 * stride**2)
+
+        return self._side, rise(self._side), self.rim_slope * blur * rise(1 / blur) / 2
+
+    @property
+    def _side(self) -> float:
+        return SIDES[0] + (SIDES[1] - SIDES[0]) * self.sharpening
 
     def shared(self, grey: Floats, smoothed: Floats, labels: Labels) -> Floats:
         """The shares that explain the `grey` values with the phases that are present nearby."""

@@ -11,7 +11,7 @@ from ._model import VOXEL_WIDTH, Model
 # Where no edge shows the blur, or noise hides its ends, it is known no better than this.
 _UNKNOWN_BLUR, _LEAST_BLUR_ERROR = 0.3, 0.04
 # The slope that tells a false rim from a thin phase depends on the angles at which phases meet.
-_RIM_SLOPES = (0.43, 0.57)
+_RIM_SLOPES = (0.82, 0.94)
 # How far the limit between faint detail and texture is moved, as a share of its distance.
 _FAINT_STEP = 0.3
 

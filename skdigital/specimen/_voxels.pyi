@@ -20,6 +20,7 @@ def label(
     stride: Sequence[int],
     sharpening: Sequence[float],
     side: float,
+    rise: float
     rim: float,
 ) -> None: ...
 def presence(

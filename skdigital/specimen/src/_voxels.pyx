@@ -12,6 +12,7 @@ cdef extern from "voxels.h" nogil:
         ptrdiff_t stride[3]
         float sharpening[3]
         float side
+        float rise
         float rim
     ctypedef struct skd_spikes:
         const float *values
@@ -97,7 +98,7 @@ def interpolate(const float[:, :, ::1] grid, places, float[:, :, ::1] out):
 
 def label(
     const float[:, :, ::1] values, uint8_t[:, :, ::1] out,
-    levels, blur, stride, sharpening, float side, float rim,
+    levels, blur, stride, sharpening, float side, float rise, float rim,
 ):
     cdef ptrdiff_t shape[3]
     cdef skd_phases phases
@@ -113,6 +114,7 @@ def label(
         phases.stride[k] = stride[k]
         phases.sharpening[k] = sharpening[k]
     phases.side = side
+    phases.rise = rise
     phases.rim = rim
     with nogil:
         failed = skd_label(&values[0, 0, 0], &out[0, 0, 0], shape, &phases)

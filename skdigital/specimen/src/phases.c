@@ -4,8 +4,9 @@
  * Laplacian, which shrinks whatever is convex; sharpening takes that off again.
  *
  * An edge between two phases passes through every level between theirs. A voxel at such a level
- * is a false rim if it is nearly as steep as that edge would be, while a real phase is flat at its
- * own level. It then goes to the nearer of the edge's two sides.
+ * is a false rim if it is nearly as steep as that edge would be, while a real phase is flatter at
+ * its own level. It then goes to the nearer of the edge's two sides. Both are read in the sharpened
+ * image, where thin parts come closer to their levels.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -27,16 +28,16 @@ static inline float at(const float *in, const ptrdiff_t *shape, ptrdiff_t z, ptr
               clamped(x, shape[2])];
 }
 
-/* The slope of a Gaussian edge of unit height and width where it has risen to `t`: φ(Φ⁻¹(t)).
-   This polynomial in t(1 − t) has the same peak, and is within 0.02 of it everywhere. */
+/* The slope of a Gaussian edge where it has risen to `t`, relative to its middle: φ(Φ⁻¹(t)) / φ(0).
+   This polynomial in t(1 − t) is within 0.05 of it everywhere. */
 static inline float edge_slope(float t)
 {
     const float arch = 4 * t * (1 - t);
-    return 0.39894f * arch * (1.25f - 0.25f * arch);
+    return arch * (1.25f - 0.25f * arch);
 }
 
-static int without_rim(int label, float value, const float *in, const ptrdiff_t *shape,
-                       ptrdiff_t z, ptrdiff_t y, ptrdiff_t x, const skd_phases *phases)
+static int without_rim(int label, const float *in, const ptrdiff_t *shape, ptrdiff_t z, ptrdiff_t y,
+                       ptrdiff_t x, const skd_phases *phases)
 {
     const float *blur = phases->blur, *levels = phases->levels;
     /* In units of the blur along each axis, in which every edge is equally wide. */
@@ -47,22 +48,37 @@ static int without_rim(int label, float value, const float *in, const ptrdiff_t 
     };
     const float slope = sqrtf(gradient[0] * gradient[0] + gradient[1] * gradient[1] +
                               gradient[2] * gradient[2]);
-    if (!(slope > 0.02f * (levels[label + 1] - levels[label - 1])))
+    if (!(slope > 0.1f * (levels[label + 1] - levels[label - 1])))
         return label;
     ptrdiff_t step[3];
     for (int k = 0; k < 3; k++) {
         const float length = phases->side * blur[k] * gradient[k] / slope;
         step[k] = (ptrdiff_t)(length + (length < 0 ? -0.5f : 0.5f));
     }
-    const int dark = nearest_level(at(in, shape, z - step[0], y - step[1], x - step[2]), phases);
-    const int bright = nearest_level(at(in, shape, z + step[0], y + step[1], x + step[2]), phases);
+    const float low = at(in, shape, z - step[0], y - step[1], x - step[2]);
+    const float high = at(in, shape, z + step[0], y + step[1], x + step[2]);
+    const int dark = nearest_level(low, phases), bright = nearest_level(high, phases);
     if (dark >= label || bright <= label)
         return label;
-    const float height = levels[bright] - levels[dark];
-    const float risen = (at(in, shape, z, y, x) - levels[dark]) / height;
+    const float between = levels[bright] - levels[dark];
+    const float risen = (at(in, shape, z, y, x) - levels[dark]) / between;
+    /* The sides of thin parts fall short of their levels, so mostly their own height counts. */
+    const float height = 0.25f * between + 0.75f * lesser((high - low) / phases->rise, 1.2f * between);
     if (slope < phases->rim * height * edge_slope(risen))
         return label;
-    return value > levels[dark] + 0.5f * height ? bright : dark;
+    return risen > 0.5f ? bright : dark;
+}
+
+static void drop_rims(const float *sharp, uint8_t *labels, const ptrdiff_t *shape,
+                      const skd_phases *phases)
+{
+    for (ptrdiff_t z = 0; z < shape[0]; z++)
+        for (ptrdiff_t y = 0; y < shape[1]; y++) {
+            uint8_t *row = labels + (z * shape[1] + y) * shape[2];
+            for (ptrdiff_t x = 0; x < shape[2]; x++)
+                if (row[x] > 0 && row[x] < phases->count - 1)
+                    row[x] = (uint8_t)without_rim(row[x], sharp, shape, z, y, x, phases);
+        }
 }
 
 int skd_label(const float *in, uint8_t *restrict labels, const ptrdiff_t *shape,
@@ -72,9 +88,11 @@ int skd_label(const float *in, uint8_t *restrict labels, const ptrdiff_t *shape,
     const ptrdiff_t *h = phases->stride;
     const float wz = phases->sharpening[0], wy = phases->sharpening[1], wx = phases->sharpening[2];
     const float own = 1 + 2 * (wz + wy + wx);
-    float *restrict sharp = malloc(nx * sizeof *sharp);
+    /* Without rims, one row of the sharpened image is enough. */
+    const int has_rims = phases->count > 2;
+    float *sharpened = malloc((has_rims ? nz * ny : 1) * nx * sizeof *sharpened);
     float *restrict padded = malloc((nx + 2 * h[2]) * sizeof *padded);
-    const int failed = !sharp || !padded;
+    const int failed = !sharpened || !padded;
 
     for (ptrdiff_t z = 0; z < nz && !failed; z++)
         for (ptrdiff_t y = 0; y < ny; y++) {
@@ -83,6 +101,7 @@ int skd_label(const float *in, uint8_t *restrict labels, const ptrdiff_t *shape,
             const float *back = in + (clamped(z + h[0], nz) * ny + y) * nx;
             const float *up = in + (z * ny + clamped(y - h[1], ny)) * nx;
             const float *down = in + (z * ny + clamped(y + h[1], ny)) * nx;
+            float *restrict sharp = sharpened + (has_rims ? (z * ny + y) * nx : 0);
             uint8_t *to = labels + (z * ny + y) * nx;
             for (ptrdiff_t x = 0; x < h[2]; x++) {
                 padded[x] = row[0];
@@ -101,12 +120,10 @@ int skd_label(const float *in, uint8_t *restrict labels, const ptrdiff_t *shape,
                 for (ptrdiff_t x = 0; x < nx; x++)
                     to[x] += sharp[x] > threshold;
             }
-            if (phases->count > 2)
-                for (ptrdiff_t x = 0; x < nx; x++)
-                    if (to[x] > 0 && to[x] < phases->count - 1)
-                        to[x] = (uint8_t)without_rim(to[x], sharp[x], in, shape, z, y, x, phases);
         }
-    free(sharp);
+    if (has_rims && !failed)
+        drop_rims(sharpened, labels, shape, phases);
+    free(sharpened);
     free(padded);
     return failed;
 }

@@ -22,9 +22,9 @@ typedef struct {
     /* The Laplacian that sharpens it: how far its differences reach, and their weights. */
     ptrdiff_t stride[3];
     float sharpening[3];
-    /* How far the sides of an edge are looked for, in blurs; and the least slope of a false rim,
-       as a share of the slope of an edge between those sides. */
-    float side, rim;
+    /* How far the sides of an edge are looked for, in blurs; how much an edge of height 1 rises
+       between them; and the least slope of a false rim in its middle. */
+    float side, rise, rim;
 } skd_phases;
 
 typedef struct {
