@@ -5,6 +5,7 @@ the features are 12 voxels across or more.
 """
 
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ from skdigital.models import (
 SHAPES = {3: (96, 96, 96), 2: (600, 600)}
 BLURS = (0.0, 0.5, 1.0, 1.5)
 LEVELS = (60, 180)
+# Along each side of a piece that is scanned many times.
+_POINTS = {3: 240, 2: 1200}
 
 
 class Scan(NamedTuple):
@@ -135,19 +138,46 @@ class Packed:
         return squares < ((pitch - self.gap) / 2) ** 2
 
 
-class _Watched:
-    """A model that notes the densities of the sample that the scanner draws."""
+class Drawing(NamedTuple):
+    """A periodic piece of a model, as points that any number of scanners can be held to."""
 
-    def __init__(self, model):
-        self.model = model
-        self.ndim = model.ndim
+    points: np.ndarray
+    material: np.ndarray
+    window: np.ndarray
 
-    def sample(self, shape, *, basis, **options):
-        points = self.model.sample(shape, basis=basis, **options)
+    @classmethod
+    def of(cls, model, shape, step, rng) -> "Drawing":
+        basis = step * np.eye(len(shape))
+        points = model.sample(shape, basis=basis, periodic=True, rng=rng)
         sharp = skd.compare(points, blur=0, basis=basis, border="periodic", workers=1)
-        self.window = four(sharp.recommended)
-        self.window[1] = sharp.pairs.surface_density
-        return points
+        window = four(sharp.recommended)
+        window[1] = sharp.pairs.surface_density
+        material = four(model.densities() if hasattr(model, "densities") else None)
+        return cls(points, material, window)
+
+    @property
+    def ndim(self):
+        return self.points.ndim
+
+    def sample(self, shape, **options):
+        return self.points
+
+    def scanned(self, oversampling, voxel, blur, noise, correlation, rng) -> Scan:
+        """`blur` and the `correlation` of the noise are in voxels."""
+        grey = simulate_scan(
+            self,
+            [side // oversampling for side in self.points.shape],
+            blur=blur * voxel,
+            noise=noise,
+            noise_correlation=correlation * voxel,
+            levels=LEVELS,
+            spacing=voxel,
+            periodic=True,
+            oversampling=oversampling,
+            rng=rng,
+        )
+        stored = np.clip(np.rint(grey), 0, 255).astype(np.uint8)
+        return Scan(stored, self.material, self.window, voxel, blur)
 
 
 def _boolean(grain):
@@ -223,6 +253,14 @@ def _rounded(rng, ndim):
     return Rounded(TUNED_ON["boxes"](rng, ndim), rng.uniform(0.6, 1.5))
 
 
+def _bound(rng, ndim):
+    """Grains, and a fine sponge in some of their gaps."""
+    sponge = GaussianField(rng.uniform(0.4, 1.2), volume_fraction=rng.uniform(0.1, 0.6), ndim=ndim)
+    places = GaussianField(rng.uniform(3, 5), volume_fraction=rng.uniform(0.1, 0.6), ndim=ndim)
+    binder = Detailed(places, sponge, np.logical_and)
+    return Detailed(TUNED_ON["balls"](rng, ndim), binder, np.logical_or)
+
+
 def _packed(rng, ndim):
     return Packed(ndim, rng.uniform(13, 22), rng.uniform(1, 3))
 
@@ -255,53 +293,58 @@ DETAILED = {
     "thin grains": _thin,
     "rounded boxes": _rounded,
     "packed balls": _packed,
+    "grains with a binder": _bound,
 }
 DETAILED_HELD_OUT = {"polytopes with fibres": _coated}
 
 
-def scan_of(family, ndim, number, rng, shapes=SHAPES) -> Scan:
+def scan_of(family, ndim, number, rng) -> list[Scan]:
     """The blurs take turns with `number`, and so do white and correlated noise."""
-    blur, is_correlated = BLURS[number % len(BLURS)], number // len(BLURS) % 2
-    return _scanned(family, shapes[ndim], 1.0, blur, is_correlated, rng)
+    blur = BLURS[number % len(BLURS)]
+    return [_scanned(family, SHAPES[ndim], 1.0, blur, number // len(BLURS) % 2, rng)]
 
 
-def coarse_scan_of(family, ndim, number, rng, shapes=SHAPES) -> Scan:
+def coarse_scan_of(family, ndim, number, rng) -> list[Scan]:
     """With voxels so large that the smallest features are 4 to 10 of them across."""
-    shape = [2 * side // 3 for side in shapes[ndim]]
-    return _scanned(family, shape, rng.uniform(1.2, 3), rng.uniform(1, 2.5), number % 2, rng)
+    shape = [2 * side // 3 for side in SHAPES[ndim]]
+    return [_scanned(family, shape, rng.uniform(1.2, 3), rng.uniform(1, 2.5), number % 2, rng)]
 
 
 def _scanned(family, shape, voxel, blur, is_correlated, rng) -> Scan:
-    model = _Watched(family(rng, len(shape)))
-    noise, correlation = min(rng.uniform(0, 0.12), 0.1), rng.uniform(0.6, 1.5) * is_correlated
-    grey = simulate_scan(
-        model,
-        shape,
-        blur=blur * voxel,
-        noise=noise,
-        noise_correlation=correlation * voxel,
-        levels=LEVELS,
-        spacing=voxel,
-        periodic=True,
-        rng=rng,
-    )
-    stored = np.clip(np.rint(grey), 0, 255).astype(np.uint8)
-    is_known = hasattr(model.model, "densities")
-    material = four(model.model.densities()) if is_known else np.full(4, np.nan)
-    return Scan(stored, material, model.window, voxel, blur)
+    model = family(rng, len(shape))
+    noise = _noise(is_correlated, rng)
+    drawing = Drawing.of(model, [3 * side for side in shape], voxel / 3, rng)
+    return drawing.scanned(3, voxel, blur, *noise, rng)
 
 
-def scans(families, make, ndim, count, seed, shapes=SHAPES, folder=None):
-    """The family's name and the scan, `count` times for each. A `folder` keeps them for later."""
+def _noise(is_correlated, rng):
+    """Its standard deviation over the contrast, and the width of its correlation."""
+    return min(rng.uniform(0, 0.12), 0.1), rng.uniform(0.6, 1.5) * is_correlated
+
+
+def many_scans_of(family, ndim, number, rng) -> list[Scan]:
+    """One piece in five scanners, of which two have larger voxels. This is the quickest way."""
+    drawing = Drawing.of(family(rng, ndim), (_POINTS[ndim],) * ndim, 1 / 3, rng)
+    found = []
+    for turn, oversampling in enumerate((3, 3, 3, 4, 6)):
+        blur = np.clip(rng.uniform(-0.2, 2), 0, None)
+        noise = _noise((number + turn) % 2, rng)
+        found.append(drawing.scanned(oversampling, oversampling / 3, blur, *noise, rng))
+    return found
+
+
+def scans(families, make, ndim, count, seed, folder=None):
+    """The family's name and each scan of `count` pieces. A `folder` keeps them for later."""
     for name, family in families.items():
         title = f"{make.__name__} {name} {ndim}"
         for number, rng in enumerate(generators(seed, title, count)):
-            path = folder and Path(folder, f"{title} {shapes[ndim][0]} {seed} {number}.npz")
+            path = folder and Path(folder, f"{title} {seed} {number}.npz")
             if path and path.exists():
-                grey, material, window, voxel, blur = np.load(path).values()
-                yield name, Scan(grey, material, window, float(voxel), float(blur))
-                continue
-            scan = make(family, ndim, number, rng, shapes)
-            if path:
-                np.savez(path, **scan._asdict())
-            yield name, scan
+                arrays = [one[()] for one in np.load(path).values()]
+                size = len(Scan._fields)
+                found = [Scan(*arrays[k : k + size]) for k in range(0, len(arrays), size)]
+            else:
+                found = make(family, ndim, number, rng)
+                if path:
+                    np.savez(path, *chain(*found))
+            yield from ((name, scan) for scan in found)

@@ -44,8 +44,8 @@ _REASONS = {
     "fits": "Its surface bends like that of the model, scanned with the same blur and noise.",
     "differs": "Its surface bends differently from that of the model, scanned in the same way.",
     "close": "It differs from the scanned model by about as much as chance allows.",
-    "blurred": "The blur or the noise is too strong for grains of this size.",
-    "weak": "With this blur, noise and size of sample, elongated grains would look the same.",
+    "weak": "The blur or the noise is too strong for grains of this size, or the sample too small: "
+    "elongated grains would look the same.",
     "small": "The image holds too few grains.",
 }
 
@@ -221,7 +221,7 @@ def judge_balls(limit: Limit) -> tuple[BallTest, Balls | None]:
 def _try(limit: Limit, balls: Balls, grains: Grains) -> _Trial:
     scanner = _scanner_for(limit, balls.radius)
     if scanner is None:
-        return _Trial("blurred", balls)
+        return _Trial("weak", balls)
     both = scanner.of_image()
     seen = both[grains == "background"] if both else None
     if seen and seen.volume * balls.intensity < _FEWEST_GRAINS:

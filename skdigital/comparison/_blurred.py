@@ -8,14 +8,13 @@ from .._arguments import FloatArray, Phase
 from ..counting import as_selection, count_steps
 from ..measure import QUANTITIES, estimator
 from ..models import GaussianField
-from ..scale import Z_90
 from . import _wording as wording
 from ._balls import judge_balls
 from ._checked import CheckedArguments
 from ._limit import Limit, glance_at_limit, limit_of
 from ._modelled import with_miles
 from ._ranges import Doubt, Doubts, reaching, usual_volumes, with_ranges
-from ._result import BallTest, Comparison
+from ._result import BallTest, Comparison, with_warnings
 from ._segmented import MODELS, examine
 from ._shares import of_labels
 
@@ -45,12 +44,6 @@ def compare_segmented(given: CheckedArguments, phase: Phase) -> Comparison:
     if limit is None:
         return uncorrected(given, found, doubts, given.blur)
     return corrected(given, found, doubts, limit, given.blur, phase)
-
-
-def with_warnings(result: Comparison, first: dict[str, str]) -> Comparison:
-    """The `result` with more warnings, which come before its own."""
-    own = {code: words for code, words in result.warnings.items() if code not in first}
-    return replace(result, warnings=first | own)
 
 
 def _as_it_stands(given: CheckedArguments, phase: Phase) -> Comparison:
@@ -126,7 +119,7 @@ def corrected(
     own = dict(limit.doubts)
     if "unmasked-core" in warnings and "sampling" in doubts:
         own["sampling"] = own["sampling"] + doubts["sampling"]
-    return _with_procedure(with_ranges(replace(result, scope=scope), own, z=Z_90), given, limit)
+    return _with_procedure(with_ranges(replace(result, scope=scope), own), given, limit)
 
 
 def _cut_faces(given: CheckedArguments, found: Comparison, phase: Phase) -> FloatArray | float:

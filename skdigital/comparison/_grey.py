@@ -1,6 +1,7 @@
 """The comparison of a grey scan: its specimen, the measured side of a threshold, and the limit."""
 
 from dataclasses import replace
+from functools import partial
 from math import nan
 from typing import Any, Literal, NamedTuple
 
@@ -14,10 +15,10 @@ from ..counting import as_selection
 from ..segmentation import otsu_with_doubt, side_of
 from ..specimen import Specimen, segment, share_source
 from . import _wording as wording
-from ._blurred import compare_segmented, corrected, uncorrected, with_warnings
+from ._blurred import compare_segmented, corrected, uncorrected
 from ._checked import CheckedArguments
 from ._limit import limit_of
-from ._result import Comparison, GreyScan
+from ._result import Comparison, GreyScan, with_warnings, without_warnings
 from ._segmented import examine
 from ._shares import levels_beside, of_specimen
 
@@ -55,7 +56,7 @@ def compare_grey(
         cut = _cut(given, threshold, above)
         result = uncorrected(given, *examine(given, cut.phase, is_sharp=False), given.blur)
         return _described(result, cut, _stored_values(given, None), None, ())
-    specimen = _specimen(given, outline)
+    specimen = _specimen(given, outline, threshold)
     patches = _stored_values(given, specimen)
     if specimen.is_segmented or _is_sharp(specimen, patches):
         cut = _cut(given, threshold, above)
@@ -77,7 +78,8 @@ def compare_grey(
         more = _of_the_threshold(specimen, cut.value, chosen)
         result = replace(result, warnings={**result.warnings, **more})
     if given.blur is not None and _is_corrected(result):
-        result = with_warnings(result, _of_the_given_blur(given, outline))
+        seen = _specimen(replace(given, blur=None), outline, threshold).blur
+        result = _with_other_blur(result, given.blur, seen, given.lattice.spacing)
     return _described(result, cut, patches, specimen, chosen)
 
 
@@ -94,22 +96,38 @@ def compare_specimen(given: CheckedArguments, specimen: Specimen, phase: Phase) 
     return replace(result, scan=scan, procedure=f"{wording.levels(scan)} {result.procedure}")
 
 
-def _specimen(given: CheckedArguments, outline: bool) -> Specimen:
+def _specimen(
+    given: CheckedArguments, outline: bool, threshold: float | Literal["otsu"]
+) -> Specimen:
+    """The specimen, with the phases that the `threshold` was meant to part."""
     window = given.window
-    keywords: dict[str, Any] = {
-        "blur": given.blur,
-        "mask": window.mask,
-        "basis": given.lattice.basis,
-        "workers": given.workers,
-        "progress": given.progress,
-    }
+    find = partial(
+        segment,
+        window.image,
+        blur=given.blur,
+        mask=window.mask,
+        basis=given.lattice.basis,
+        workers=given.workers,
+        progress=given.progress,
+    )
     # With another border, the image as a whole is the object or one period of it.
-    found = segment(window.image, outline=outline and window.border == "interior", **keywords)
+    outline = outline and window.border == "interior"
+    found = find(outline=outline)
     has_outline = any(finding.code == "outline" for finding in found.findings)
     if has_outline and window.mask is None and _is_solid(found):
         # The object is solid, so the two phases that were meant are the object and the air.
-        return segment(window.image, outline=False, **keywords)
+        return find(outline=False)
+    if threshold != "otsu" and _is_a_thin_level(found, threshold):
+        # Cracks of one width have one grey, which is no phase if the threshold runs through it.
+        return find(outline=outline, phases=len(found.levels) - 1)
     return found
+
+
+def _is_a_thin_level(specimen: Specimen, value: float) -> bool:
+    """Whether the `value` is near a middle level that is nowhere flat."""
+    place = float(np.interp(value, specimen.levels, range(len(specimen.levels))))
+    thin = [one.numbers["phase"] for one in specimen.findings if one.code == "levels-uncertain"]
+    return any(0 < k < len(specimen.levels) - 1 and abs(place - k) < _OFF_CENTRE for k in thin)
 
 
 def _is_solid(specimen: Specimen) -> bool:
@@ -133,8 +151,7 @@ def _of_phases(
     source = share_source(specimen)
     found, doubts = examine(given, phase, is_sharp=False)
     # The outline is the specimen's, so whatever still looks like air belongs to the material.
-    own = {code: words for code, words in found.warnings.items() if code != "unmasked-core"}
-    found = replace(found, warnings=own)
+    found = without_warnings(found, "unmasked-core")
     blur = source.model.blur * given.lattice.spacing if given.blur is None else given.blur
     limit = None
     if source.is_measurable and 0 < len(chosen) < len(specimen.levels):
@@ -164,12 +181,15 @@ def _of_the_threshold(specimen: Specimen, value: float, chosen: tuple[int, ...])
     return {}
 
 
-def _of_the_given_blur(given: CheckedArguments, outline: bool) -> dict[str, str]:
-    assert given.blur is not None
-    seen = _specimen(replace(given, blur=None), outline).blur
-    if (abs(seen - given.blur) > _OTHER_BLUR * np.maximum(given.blur, given.lattice.spacing)).any():
-        return {"blur-differs": wording.other_blur(given.blur, seen)}
-    return {}
+def _with_other_blur(
+    result: Comparison, blur: FloatArray, seen: FloatArray, spacing: FloatArray
+) -> Comparison:
+    """The `result`, with a warning if the blur that is `seen` in the edges is not the given one."""
+    if (abs(seen - blur) <= _OTHER_BLUR * np.maximum(blur, spacing)).all():
+        return result
+    # Edges that are wider than was said look like fine detail. The ranges allow for either.
+    result = without_warnings(result, "under-resolved", "thin-phase")
+    return with_warnings(result, {"blur-differs": wording.other_blur(blur, seen)})
 
 
 def _stored_values(given: CheckedArguments, specimen: Specimen | None) -> list[Patch]:
@@ -215,8 +235,7 @@ def _described(
     if cut.doubt and not _is_corrected(result):
         result = with_warnings(result, {"one-peak": cut.doubt})
     if result.design_based.volume_fraction in (0, 1):
-        own = {code: words for code, words in result.warnings.items() if code != "threshold"}
-        result = replace(result, warnings=own)
+        result = without_warnings(result, "threshold")
         result = with_warnings(result, {"one-phase": wording.one_side(cut.value)})
     scan = _scan(result, cut, patches, specimen, chosen)
     sentences = wording.thresholding(scan), wording.levels(scan), result.procedure

@@ -2,17 +2,18 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
 from .._arguments import FloatArray, Progress
 from ..geometry import as_lattice
-from ..measure import Densities, DensityValues, densities, named_densities
+from ..measure import Z_95, Densities, DensityValues, densities, named_densities
 from ..scale import DETAIL, LATTICE, NOISE, SAMPLING, Z_90, Layout, measure_at
 from ..specimen import Specimen, share_source
-from ._extrapolation import Factors, at_no_blur, gain_error, hidden_share, margins
-from ._factors import FACTORS
-from ._ranges import Doubts, as_volumes, usual_sizes
+from ._extrapolation import Factors, at_no_blur, shares_left_open
+from ._fitted import fitted
+from ._ranges import SOURCES, Doubts, as_volumes, usual_sizes
 from ._series import RATIOS, Boxes, Noise, Series, finest_scale, measure_series, take_boxes
 from ._shares import TwoPhases, of_specimen
 
@@ -20,9 +21,11 @@ from ._shares import TwoPhases, of_specimen
 _SOURCES = {LATTICE: "voxel_size", NOISE: "blur", DETAIL: "blur", "blur": "blur"}
 # An unknown threshold is taken to lie within 12 % of the contrast from the middle. That moves the
 # surface by this share of the blur.
-_THRESHOLD_SHIFT = 0.3
-# The surface has converged unless there are signs of more than this share beyond the estimate.
-_MOST_HIDDEN = 0.2
+_THRESHOLD_SHIFT = NormalDist().inv_cdf(0.5 + 0.12)
+# The surface has converged unless the blur may hide more than this share beyond the estimate. A
+# phase is called thin if it leaves this share of its volume open.
+_MOST_HIDDEN = 0.3
+_MOST_OPEN = 0.1
 # The voxels from which a correction is only illustrated.
 _GLANCE = 2**18
 
@@ -48,14 +51,14 @@ class Limit:
 
     @property
     def has_converged(self) -> bool:
-        return hidden_share(self.series, _factors_for(self.image)) <= _MOST_HIDDEN
+        return bool(shares_left_open(self.series, _factors_for(self.image))[1, 1] <= _MOST_HIDDEN)
 
     @property
     def has_thin_phase(self) -> bool:
         """Whether the blur leaves the volume of a grey scan's rarer phase in doubt."""
         fraction = self.values.volume_fraction
         doubt = self.doubts["blur"][:, -1].max() / min(fraction, 1 - fraction)
-        return self.image.is_grey and bool(doubt > _MOST_HIDDEN / 2)
+        return self.image.is_grey and bool(doubt > _MOST_OPEN)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -96,25 +99,21 @@ def limit_of(image: TwoPhases, workers: int | None, progress: Progress) -> Limit
 
     # What is in doubt at the finest scale grows with the surface.
     gained = np.r_[1, [values[1] / finest[1]] * 3]
-    parts = [("blur", margins(values, series, factors))]
-    for cause, margin in measured.margins.items():
-        if cause != SAMPLING:
-            parts.append((_SOURCES.get(cause, "threshold"), gained * np.array(margin)[:, own]))
+    causes = {cause: gained * np.array(one)[:, own] for cause, one in measured.margins.items()}
+    errors = gained * measured.errors[own]
+    # Errors from only a few tiles need more room than normal ones do.
+    beyond_normal = (causes.pop(SAMPLING) / Z_90 - errors) * Z_95
+    parts = [("blur", _margins(values, series, factors)), ("sampling", beyond_normal)]
+    parts += [(_SOURCES.get(cause, "threshold"), margin) for cause, margin in causes.items()]
     if not image.is_grey:
         parts.append(("threshold", _of_unknown_threshold(values, image)))
-    errors = measured.errors[own]
-    beyond_normal = np.array(measured.margins[SAMPLING])[:, own] - Z_90 * errors
-    parts.append(("sampling", gained * beyond_normal))
-    doubts = {source: np.zeros((2, series.ndim + 1)) for source in ("threshold", "blur")}
+    margins = {source: np.zeros((2, series.ndim + 1)) for source in SOURCES}
     for source, part in parts:
-        doubt = as_volumes(np.nan_to_num(part), series.ndim)
-        doubts[source] = np.hypot(doubts.get(source, 0), doubt)
-    # A sample with more surface also loses more of it to the blur, so the two errors add up.
-    scatter = gained * errors
-    scatter[1:] += np.abs(values[1:]) * gain_error(series, factors)
-    stderr = DensityValues(as_volumes(scatter, series.ndim))
+        margins[source] = np.hypot(margins[source], as_volumes(np.nan_to_num(part), series.ndim))
+    # A sample with more surface also loses more of it to the blur.
+    stderr = DensityValues(as_volumes(errors * (1 + np.log(gained)), series.ndim))
     best = Densities(as_volumes(values, series.ndim), stderr, "recommended", ())
-    return Limit(best, doubts, series, boxes, noise)
+    return Limit(best, margins, series, boxes, noise)
 
 
 def glance_at_limit(
@@ -142,7 +141,7 @@ def glance_at_limit(
     finest[0] = before_threshold(finest, image)
     factors = _factors_for(image)
     values = at_no_blur(finest, series, factors)
-    below, above = np.hypot(margins(values, series, factors), _of_unknown_threshold(values, image))
+    below, above = np.hypot(_margins(values, series, factors), _of_unknown_threshold(values, image))
     ends = as_volumes(np.array([values - below, values + above]), series.ndim)
     return DensityValues(as_volumes(values, series.ndim)), ends
 
@@ -159,25 +158,25 @@ def sampled_series(noise: Noise, voxels: int | None = None) -> tuple[Boxes, Seri
 
 
 def _factors_for(image: TwoPhases) -> Factors:
-    return FACTORS["grey" if image.is_grey else "segmented", image.lattice.ndim]
+    return Factors(**fitted("limit", image.kind))
 
 
-def _blur_width(image: TwoPhases) -> float:
-    return float(np.sqrt(np.mean((image.model.blur * image.lattice.spacing) ** 2)))
+def _margins(values: FloatArray, series: Series, factors: Factors) -> FloatArray:
+    return shares_left_open(series, factors) * usual_sizes(values[0], values[1], series.ndim)
 
 
 def before_threshold(values: FloatArray, image: TwoPhases) -> float:
     """The fraction. Blur loses no grey, but a threshold moves a surface by its curvature."""
     if image.is_grey:
         return float(values[0])
-    moved = (image.lattice.ndim - 1) / 2 * values[2] * _blur_width(image) ** 2
+    moved = (image.lattice.ndim - 1) / 2 * values[2] * image.blur**2
     return float(np.clip(values[0] + moved, values[0] / 2, (1 + values[0]) / 2))
 
 
 def _of_unknown_threshold(values: FloatArray, image: TwoPhases) -> FloatArray:
     """The margins if the surface of a segmented image lies elsewhere than half way up the edges."""
     ndim = image.lattice.ndim
-    shift = _THRESHOLD_SHIFT * _blur_width(image)
+    shift = _THRESHOLD_SHIFT * image.blur
     usual = usual_sizes(values[0], values[1], ndim)
     found = usual * shift * values[1] / usual[0] / 2
     # Moving a surface changes the volume by its area, and the area by its curvature.

@@ -17,7 +17,7 @@ Doubt: TypeAlias = FloatArray
 # By the source of error. "sampling" is what the standard errors leave out of that source.
 Doubts: TypeAlias = Mapping[str, Doubt]
 
-_SOURCES = ("sampling", "voxel_size", "blur", "threshold", "model")
+SOURCES = ("sampling", "voxel_size", "blur", "threshold", "model")
 # A density counts as resolved while its range, without the sampling error, is narrower than this
 # share of its size. One that happens to lie near 0 is held against a share of its usual size.
 _WIDEST = dict(zip(QUANTITIES, (0.3, 0.5, 1.0, 1.0), strict=True))
@@ -68,8 +68,8 @@ def reaching(values: FloatArray, others: Sequence[FloatArray] | FloatArray) -> D
     return np.asarray(np.abs([gaps.min(axis=0), gaps.max(axis=0)]))
 
 
-def with_ranges(result: Comparison, doubts: Doubts, *, z: float = Z_95) -> Comparison:
-    """The `result` with the ranges that the `doubts` and `z` of its standard errors give.
+def with_ranges(result: Comparison, doubts: Doubts) -> Comparison:
+    """The `result` with the ranges that the `doubts` and its standard errors give.
 
     The doubts about a sharp image are bounds, which add up. Those of a correction for blur are
     calibrated as independent errors, which add as squares.
@@ -79,7 +79,7 @@ def with_ranges(result: Comparison, doubts: Doubts, *, z: float = Z_95) -> Compa
     sizes = usual_sizes(best.volume_fraction, best.surface_density, best.ndim)
     volume = result.settings["voxels"] * abs(np.linalg.det(result.settings["basis"]))
     none = np.zeros((2, best.ndim + 1))
-    named = [named_densities(doubts.get(source, none).T) for source in _SOURCES]
+    named = [named_densities(doubts.get(source, none).T) for source in SOURCES]
     ranges = {}
     shares = {}
     unresolved = {}
@@ -91,7 +91,7 @@ def with_ranges(result: Comparison, doubts: Doubts, *, z: float = Z_95) -> Compa
             # As if the image held independent features of the usual size.
             features = sizes[-1] * volume
             error = 0.0 if parts[0].any() else usual / sqrt(max(features, 1))
-        parts[0] += z * error
+        parts[0] += Z_95 * error
         if is_corrected:
             own = np.linalg.norm(parts[1:], axis=0)
             below, above = np.hypot(parts[0], own)
@@ -103,7 +103,7 @@ def with_ranges(result: Comparison, doubts: Doubts, *, z: float = Z_95) -> Compa
         high = float(min(value + above, most))
         ranges[name] = low, high
         weights = parts.sum(axis=1) / (parts.sum() or 1)
-        shares[name] = dict(zip(_SOURCES, weights.tolist(), strict=True))
+        shares[name] = dict(zip(SOURCES, weights.tolist(), strict=True))
         # Detail below the blur has a surface that no range can bound.
         is_open = is_corrected and name == "surface_density" and "under-resolved" in result.warnings
         # A larger sample would narrow the range, but would resolve nothing more.

@@ -201,3 +201,13 @@ class Comparison:
             f"Comparison(model={self.model!r}, warnings={list(self.warnings)}, "
             f"recommended={self.recommended!r})"
         )
+
+
+def with_warnings(result: Comparison, first: dict[str, str]) -> Comparison:
+    """The `result` with more warnings, which come before its own."""
+    return replace(result, warnings={**first, **without_warnings(result, *first).warnings})
+
+
+def without_warnings(result: Comparison, *codes: str) -> Comparison:
+    kept = {code: words for code, words in result.warnings.items() if code not in codes}
+    return replace(result, warnings=kept)

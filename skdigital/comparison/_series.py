@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import pi, prod, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arguments import FloatArray, IntArray
 from ..blocks import Index, Patch, read_patch
 from ..fields import RIM, smooth
+from ..geometry import Lattice
 from ..scale import Layout, Sample, least_scale
 from ._shares import VOXEL_WIDTH, Bools, Floats, Plain, TwoPhases
 
@@ -33,9 +34,11 @@ _TRUSTED_WEIGHT, _TRUSTED_DEPTH = 0.93, 1.5
 _FEWEST_FACES = 32
 # This share of a phase counts as its thickest parts.
 _THICKEST = 0.05
+# An edge is taken to reach this many widths to either side. These quantiles of its slope are kept.
+_EDGE = 0.4
+_SLOPES = (0.1, 0.5, 0.9)
 _SORTED = 2**19
-# For the standard error, the trusted part of a sample is cut into about this many tiles.
-_TILES = 64
+_MOST_SLOPES = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,67 +162,116 @@ class Series(NamedTuple):
         A row for each scale, with the fraction, surface, mean curvature and Euler densities.
     roughness
         The share that noise adds to a flat surface at each scale.
+    slopes
+        A row for each scale but the last: the logarithms of a low, the median and a high slope of
+        the edges, over that of a flat edge. Edges are shallow in grooves and at fine detail.
     haze
         How much more of the phase lies on the wrong side of its surface, at the finest scale, than
         that surface explains: the logarithm of the ratio. Detail without a surface raises it.
     shortfall
         How far the thickest parts of the thinner phase fall short of a share of 1, at the second
         scale. If they do, the phase's grey level has not been seen.
-    voxel
-        The longest side of a voxel.
-    tiles
-        A row for each scale, with what each tile of the sample adds to the surface density.
+    voxel, blur
+        The longest side of a voxel, and the image's own blur.
     """
 
     scales: FloatArray
     densities: FloatArray
     roughness: FloatArray
+    slopes: FloatArray
     haze: float
     shortfall: float
     voxel: float
+    blur: float
     ndim: int
-    tiles: FloatArray
 
 
 def measure_series(boxes: Boxes, scales: FloatArray, noise: Noise) -> Series | None:
     """The series, or None if too little surface is left to measure."""
-    lattice = boxes.image.lattice
+    image = boxes.image
+    lattice = image.lattice
     trusted = boxes.trusted(scales[-1])
     voxels = sum(map(np.count_nonzero, trusted))
     if not voxels:
         return None
-    cuts = round(min(_TILES * trusted[0].size / voxels, _TILES**2) ** (1 / lattice.ndim))
+    # A threshold has made the edges of a segmented image sharp again.
+    sharpened = 0.0 if image.is_grey else image.blur**2 - _voxel_variance(lattice)
+    widths = np.sqrt(scales**2 - sharpened)
     rows = []
-    shares = []
-    for scale in scales:
+    ordered = []
+    slopes = []
+    for scale, width in zip(scales, widths, strict=True):
         sample = boxes.sample(scale)
-        fields = []
-        own = []
-        for field, kept in zip(sample.fields(boxes.model), trusted, strict=True):
-            own.append(field.own_shares[0][kept])
-            volume = own[-1].sum(dtype=float)
-            volumes = np.array([len(own[-1]) - volume, volume])
-            fields.append(field._replace(inside=np.pad(kept, RIM), volumes=volumes))
+        fields = list(map(_within, sample.fields(boxes.model), trusted))
         offsets = sample.offsets(fields, np.zeros(2))
-        rows.append(sample.parts(fields, offsets, cuts)[:, Layout(2).of_phase(1)])
-        # An odd step does not fall in with the rows, whose length is usually even.
-        shares.append(np.sort(np.concatenate(own)[:: voxels // _SORTED | 1]))
-    parts = np.array(rows)
-    densities = parts.sum(axis=1)
+        rows.append(sample.densities(fields, offsets)[Layout(2).of_phase(1)])
+        if scale < scales[-1]:
+            shares = np.concatenate([field.own_shares[0][field.own_inside] for field in fields])
+            # An odd step does not fall in with the rows, whose length is usually even.
+            ordered.append(np.sort(shares[:: voxels // _SORTED | 1]))
+            level = (1 + offsets[0] - offsets[1]) / 2
+            slopes.append(_slopes(fields, level, width, lattice))
+    densities = np.array(rows)
     fraction, surface = densities[0, :2]
     faces = densities[:, 1].min() * voxels * lattice.spacing.min()
     if not (faces > _FEWEST_FACES and 0 < fraction < 1):
         return None
-    count = len(shares[0])
-    rest = int((1 - fraction) * count)
-    misplaced = shares[0][:rest].sum(dtype=float) / count
-    # Blur moves this much of a phase across a flat surface. A part of the scale is the lattice's.
-    width = sqrt(scales[0] ** 2 - np.mean((VOXEL_WIDTH * lattice.spacing) ** 2))
-    explained = surface * width / sqrt(2 * pi)
-    haze = float(np.log(max(misplaced / explained, 0.5)))
-    darkest = shares[1][int(_THICKEST * rest)]
-    brightest = shares[1][-1 - int(_THICKEST * (count - rest))]
-    shortfall = float(max(darkest, 1 - brightest, 0))
-    roughness = np.array([noise.roughness(scale) for scale in scales])
-    voxel = float(lattice.spacing.max())
-    return Series(scales, densities, roughness, haze, shortfall, voxel, lattice.ndim, parts[..., 1])
+    # A part of the width is the lattice's own, and moves no grey.
+    moving = sqrt(widths[0] ** 2 - _voxel_variance(lattice))
+    return Series(
+        scales=scales,
+        densities=densities,
+        roughness=np.array([noise.roughness(scale) for scale in scales]),
+        slopes=np.array(slopes),
+        haze=_haze(ordered[0], fraction, surface * moving / sqrt(2 * pi)),
+        shortfall=_shortfall(ordered[1], fraction),
+        voxel=float(lattice.spacing.max()),
+        blur=image.blur,
+        ndim=lattice.ndim,
+    )
+
+
+def _voxel_variance(lattice: Lattice) -> float:
+    return float(np.mean((VOXEL_WIDTH * lattice.spacing) ** 2))
+
+
+def _within(field: Any, kept: Bools) -> Any:
+    """A field of a `Sample`, of which only the `kept` voxels are measured."""
+    shares = field.own_shares[0][kept]
+    volume = shares.sum(dtype=float)
+    volumes = np.array([len(shares) - volume, volume])
+    return field._replace(inside=np.pad(kept, RIM), volumes=volumes)
+
+
+def _slopes(fields: list[Any], level: float, width: float, lattice: Lattice) -> FloatArray:
+    """Across a flat edge, the normal score of the share rises by 1 in each `width`."""
+    from scipy.special import ndtr, ndtri
+
+    low, high = ndtr(ndtri(np.clip(level, 0.02, 0.98)) + np.array([-_EDGE, _EDGE]))
+    found = []
+    for field in fields:
+        share = field.shares[0]
+        flat = np.flatnonzero(field.inside & (share > low) & (share < high))
+        places = np.array(np.unravel_index(flat[:: len(flat) // _MOST_SLOPES | 1], share.shape))
+        steps = np.eye(lattice.ndim, dtype=int)[..., None]
+        rises = [share[*(places + step)] - share[*(places - step)] for step in steps]
+        slopes = np.linalg.norm(np.linalg.solve(lattice.basis, rises), axis=0) / 2
+        found.append(slopes * sqrt(2 * pi) * np.exp(ndtri(share[*places]) ** 2 / 2))
+    slopes = np.concatenate(found)
+    if not slopes.any():
+        return np.zeros(len(_SLOPES))
+    # A central difference smooths like a voxel of twice the size.
+    seen = sqrt(width**2 + 4 * _voxel_variance(lattice))
+    return np.asarray(np.log(seen * np.quantile(slopes[slopes > 0], _SLOPES)))
+
+
+def _haze(ordered: Floats, fraction: float, explained: float) -> float:
+    """`explained` is the volume that blur would move across the surface, if that were flat."""
+    misplaced = ordered[: int((1 - fraction) * len(ordered))].sum(dtype=float) / len(ordered)
+    return float(np.log(max(misplaced / explained, 0.5)))
+
+
+def _shortfall(ordered: Floats, fraction: float) -> float:
+    darkest = ordered[int(_THICKEST * (1 - fraction) * len(ordered))]
+    brightest = ordered[-1 - int(_THICKEST * fraction * len(ordered))]
+    return float(max(darkest, 1 - brightest, 0))

@@ -83,6 +83,16 @@ class TwoPhases(NamedTuple):
     def is_grey(self) -> bool:
         return isinstance(self.model, Joined)
 
+    @property
+    def kind(self) -> str:
+        """The name under which the numbers for such images were fitted."""
+        return f"{'grey' if self.is_grey else 'segmented'} {self.lattice.ndim}D"
+
+    @property
+    def blur(self) -> float:
+        """The root mean square over the axes, in the unit of the spacing."""
+        return float(np.sqrt(np.mean((self.model.blur * self.lattice.spacing) ** 2)))
+
 
 def of_specimen(specimen: Specimen, chosen: tuple[int, ...], lattice: Lattice) -> TwoPhases:
     """The `chosen` phases of a grey scan, which must be some but not all."""

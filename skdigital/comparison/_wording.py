@@ -135,7 +135,7 @@ def other_blur(given: FloatArray, seen: FloatArray) -> str:
     return (
         f"The blur was given as {given.mean():.3g}, but the scan's edges show {seen.mean():.3g}. "
         "The values and their ranges rest on the given one. Check that it is a standard deviation "
-        "in the unit of the spacing, or leave it out."
+        "in the unit of the spacing, or leave it out. If it is right, the edges hold fine detail."
     )
 
 
@@ -184,7 +184,7 @@ def levels(scan: GreyScan) -> str:
     return (
         f"From {scan.sampled_voxels} voxels, the grey levels deep inside the two phases were "
         f"found to be {scan.levels[0]:.4g} and {scan.levels[1]:.4g}, and the noise "
-        f"{scan.noise:.1%} of their difference."
+        f"{scan.noise:.1%} of their difference. Any hot or dead voxels were replaced."
     )
 
 
@@ -220,7 +220,7 @@ def procedure(result: Comparison, lattice: Lattice, scales: FloatArray | None) -
         )
     rest = ", the blur and the threshold" if result.shares["surface_density"]["blur"] else ""
     sentences.append(
-        f"Each range combines the {95 if scales is None else 90} % interval of the sampling error "
+        "Each range combines the 95 % interval of the sampling error "
         f"with what the size of the voxels{rest} may leave open. It is made to hold the true "
         "value in about nine scans out of ten."
     )
@@ -231,4 +231,6 @@ def procedure(result: Comparison, lattice: Lattice, scales: FloatArray | None) -
 
 def _voxels(widths: FloatArray) -> str:
     shown = [f"{width:.2f}" for width in widths]
-    return f"{shown[0]} voxels" if len(set(shown)) == 1 else f"{', '.join(shown)} voxels by axis"
+    if len(set(shown)) == 1:
+        return f"{shown[0]} voxels"
+    return f"{np.sqrt(np.mean(widths**2)):.2f} voxels ({', '.join(shown)} by axis)"

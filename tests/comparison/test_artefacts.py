@@ -6,7 +6,6 @@ from scanned import DISCS, NAMES, SHAPE, clean, four, holds, noise, noisy, plain
 from scipy import ndimage
 
 import skdigital as skd
-from skdigital.comparison import no_blur
 from skdigital.models import Ball, BooleanModel, simulate_scan
 
 
@@ -45,7 +44,7 @@ def test_cracks_that_more_blur_wipes_out_are_not_extrapolated():
     cracks = np.zeros(2400)
     cracks[np.arange(2400) % 800 < 13] = 1
     scan = large + ndimage.gaussian_filter1d(cracks, 10, mode="wrap")[6::10]
-    result = skd.compare(skd.segment(scan, phases=2))
+    result = skd.compare(scan, threshold=0.5)
     assert result.recommended.surface_density == pytest.approx(surface + 2 / 80, rel=0.15)
 
 
@@ -59,27 +58,27 @@ def test_counting_noise_in_a_rare_bright_phase():
 
 def test_a_level_is_the_mean_of_skewed_noise():
     scan, (fraction, *_) = separate_discs(6, 40)
-    counts = np.random.default_rng(0).poisson(np.tile(25 * scan + 0.5, (2, 2)))
+    counts = np.random.default_rng(0).poisson(np.tile(25 * scan + 0.5, (3, 3)))
     result = skd.compare(counts, threshold="otsu")
     assert result.recommended.volume_fraction == pytest.approx(fraction, rel=0.015)
 
 
-@pytest.mark.parametrize("value", [1, -3])
+@pytest.mark.parametrize("value", [1, 4, -3])
 def test_hot_and_dead_pixels_are_no_surface(value):
     spoilt = np.random.default_rng(1).random(SHAPE) < 0.001
     spoilt[::2] |= np.roll(spoilt[::2], 1, axis=1)
     result = skd.compare(np.where(spoilt, value, noisy()), threshold=0.5)
     assert four(result.recommended)[:2] == pytest.approx(four(plain().recommended)[:2], rel=0.01)
+    assert "replaced" in result.procedure
 
 
-def test_the_range_allows_for_a_level_that_noise_and_closed_gaps_have_dragged():
+def test_noise_does_not_drag_a_level_towards_the_closed_gaps():
     discs = BooleanModel(Ball(6, ndim=2), volume_fraction=0.75)
     options = {"blur": 1.5, "periodic": True, "oversampling": 2, "rng": 3}
     pores = 1 - simulate_scan(discs, (700, 700), **options).mean()
     scan = simulate_scan(discs, (700, 700), noise=0.1, noise_correlation=1.5, **options)
-    # This range is for the scanned piece, so there is no sampling error to hide behind.
-    low, high = no_blur(skd.segment(scan), 0, 1, False).ranges["volume_fraction"]
-    assert 0.85 * pores < low < pores < high < 1.15 * pores
+    result = skd.compare(scan, threshold=0.5, phase=0)
+    assert result.recommended.volume_fraction == pytest.approx(pores, rel=0.015)
 
 
 def test_a_sharp_image_with_noise_is_measured_as_it_stands():
@@ -91,6 +90,7 @@ def test_a_sharp_image_with_noise_is_measured_as_it_stands():
 
 def test_noise_that_is_cut_off_at_the_levels():
     result = skd.compare(np.clip(clean() + noise(0.1), 0, 1), threshold=0.5)
+    assert result.scan.noise == pytest.approx(0.1, rel=0.15)
     assert next(iter(result.warnings)) == "saturated"
     assert holds(result, DISCS.densities()).all()
     assert four(result.recommended)[:2] == pytest.approx(four(plain().recommended)[:2], rel=0.06)

@@ -84,7 +84,7 @@ def test_discs_of_many_sizes():
     result = compared(discs, (600, 600), noise=0.03)
     assert result.ball_test.verdict == "fits"
     assert (result.ball_test.radius, result.ball_test.radius_sd) == pytest.approx((8, 2.2), abs=0.5)
-    assert holds(result, discs.densities())[2:].all()
+    assert holds(result, discs.densities()).all()
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_other_structures_do_not_fit(model):
 
 @pytest.mark.parametrize(
     ("scanner", "reason"),
-    [({"blur": 3}, "too strong"), ({"noise": 0.25, "noise_correlation": 2}, "noise is too")],
+    [({"blur": 3}, "look the same"), ({"noise": 0.25, "noise_correlation": 2}, "too strong")],
 )
 def test_cannot_tell_is_not_does_not_fit(scanner, reason):
     result = compared(BooleanModel(Ball(7, ndim=2), volume_fraction=0.55), **scanner)

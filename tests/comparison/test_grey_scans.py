@@ -87,7 +87,7 @@ def test_the_range_holds_where_detail_below_the_blur_misleads_the_estimate(detai
     options = {"spacing": 1 / 3, "periodic": True, "rng": 0}
     if detail == "specks":
         points = GaussianField(3.5, ndim=2).sample((600, 600), **options)
-        specks = BooleanModel(Ball(0.7, ndim=2), volume_fraction=0.015)
+        specks = BooleanModel(Ball(1, ndim=2), volume_fraction=0.015)
         points |= specks.sample((600, 600), **options)
     else:
         boxes = BooleanModel(Box((13, 13), orientation="isotropic"), volume_fraction=0.6)
@@ -159,8 +159,7 @@ def test_lengths_are_in_the_unit_of_the_spacing():
 
 def test_a_blur_that_the_edges_contradict_is_used_but_named():
     result = skd.compare(noisy(), threshold=0.5, blur=0.4)
-    assert result.blur == 0.4
-    assert next(iter(result.warnings)) == "blur-differs"
+    assert (result.blur, set(result.warnings)) == (0.4, {"blur-differs"})
     assert result.recommended.surface_density < 0.97 * plain().recommended.surface_density
 
 
@@ -178,6 +177,11 @@ def test_what_lies_outside_the_mask_does_not_matter():
     scans = (np.where(mask, noisy()[:200, :200], outside) for outside in (np.nan, 7))
     first, second = (skd.compare(scan, threshold=0.5, mask=mask).recommended for scan in scans)
     assert four(first)[:2] == pytest.approx(four(second)[:2], rel=0.005)
+    box = np.zeros(SHAPE, bool)
+    box[50:350, :320] = True
+    masked = skd.compare(np.where(box, noisy(), np.nan), threshold=0.5, mask=box)
+    cut = skd.compare(noisy()[50:350, :320], threshold=0.5)
+    assert four(masked.recommended)[:2] == pytest.approx(four(cut.recommended)[:2], rel=0.005)
     with pytest.raises(ValueError, match="mask"):
         skd.compare(noisy(), threshold=0.5, mask=np.zeros(SHAPE, bool))
 
@@ -306,7 +310,7 @@ def test_the_result_can_be_stored_and_says_how_it_was_made():
     record = json.loads(json.dumps(plain().to_dict(), allow_nan=False))
     assert record["scan"]["threshold"] == 0.5
     assert sum(record["scan"]["histogram"]) == noisy().size
-    for words in ("above 0.5", f"{plain().blur_per_axis[0]:.2f}", "Miles"):
+    for words in ("above 0.5", f"{plain().blur:.2f} voxels", "Miles"):
         assert words in plain().procedure
 
 
