@@ -24,7 +24,7 @@ _SOURCES = {LATTICE: "voxel_size", NOISE: "blur", DETAIL: "blur", "blur": "blur"
 _THRESHOLD_SHIFT = NormalDist().inv_cdf(0.5 + 0.12)
 # The surface has converged unless the blur may hide more than this share beyond the estimate. A
 # phase is called thin if it leaves this share of its volume open.
-_MOST_HIDDEN = 0.3
+_MOST_HIDDEN = 0.25
 _MOST_OPEN = 0.1
 # The voxels from which a correction is only illustrated.
 _GLANCE = 2**18
