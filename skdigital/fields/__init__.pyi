@@ -1,3 +1,4 @@
+from ._borders import LATTICE_VARIANCE as LATTICE_VARIANCE
 from ._borders import RIM as RIM
 from ._borders import BorderSums as BorderSums
 from ._borders import border_sums as border_sums

@@ -6,7 +6,7 @@ its share plus its offset, and the one with the highest score leads.
 
 from collections.abc import Sequence
 from itertools import combinations
-from math import comb, prod
+from math import comb, pi, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +19,16 @@ Shares = NDArray[np.float32]
 Inside = NDArray[np.bool_] | None
 
 RIM = 2
+# In voxels: the blur that `border_sums` seems to add to a field.
+LATTICE_VARIANCE = kernel.LATTICE_VARIANCE
 _NO_TILE = -(2**28)
 
 
 class BorderSums(NamedTuple):
-    """Sums for each tile, whose axes come first. Areas and lengths are per volume of a voxel."""
+    """Sums for each tile, whose axes come first. All are per volume of a voxel."""
 
-    weights: FloatArray  # For each phase, the sums of the table's two columns over the cells.
+    curvatures: FloatArray  # For each phase, the integral of the mean curvature.
+    euler: FloatArray  # For each phase, the Euler number.
     areas: FloatArray  # For each pair of phases, as a symmetric matrix.
     triple_lines: FloatArray  # For each triple, in the order of `itertools.combinations`.
 
@@ -50,55 +53,53 @@ def lead_counts(shares: Shares, offsets: FloatArray, inside: Inside = None) -> I
 def border_sums(
     shares: Shares,
     offsets: FloatArray,
-    labels: NDArray[np.uint8],
     inside: Inside,
     tiles: Sequence[IntArray],
     basis: FloatArray,
-    table: FloatArray,
 ) -> BorderSums:
-    """Integrals over the borders between the `labels`, which are the `leaders`.
+    """Integrals over the borders between the `leaders`.
 
-    The arrays have `RIM` layers of voxels on every side that are read but not measured. `tiles`
-    has, for each axis, the tile of every other layer, counted from 0. `table` has two weights for
-    each code of a cell, of which the empty and the full one must have none.
+    The arrays have `RIM` layers of voxels on every side that are read but not measured, and the
+    shares must go on smoothly so far beyond the voxels `inside`. `tiles` has, for each axis, the
+    tile of every other layer, counted from 0.
     """
-    ndim = labels.ndim
+    ndim = len(basis)
     phases = len(offsets)
     grid = [int(along.max()) + 1 for along in tiles]
-    places = [along * prod(grid[axis + 1 :]) for axis, along in enumerate(tiles)]
+    rim = np.full(RIM, _NO_TILE)
+    places = [
+        np.concatenate([rim, along * prod(grid[axis + 1 :]), rim], dtype=np.intp)
+        for axis, along in enumerate(tiles)
+    ]
+    if ndim == 2:
+        places.insert(0, np.zeros(1, np.intp))
     # In units of the longest step, so that single precision holds any unit.
     unit = np.linalg.norm(basis, axis=1).max()
-    metric = np.eye(3)
-    metric[-ndim:, -ndim:] = (basis / unit) @ (basis / unit).T
-    if ndim == 2:
-        # A plane is measured as one layer of a volume that is the same in all layers.
-        places.insert(0, np.zeros(1, int))
-        table = table[[sum((code >> 2 * k & 1) << k for k in range(4)) for code in range(256)]]
+    # The same lattice, turned or mirrored so that it is right-handed.
+    steps = np.eye(3)
+    steps[-ndim:, -ndim:] = np.linalg.cholesky((basis / unit) @ (basis / unit).T)
     sums = kernel.border_sums(
-        _in_space(shares, ndim, 2 * RIM + 1),
+        _in_space(shares, ndim),
         offsets,
-        _in_space(labels, ndim, 2 * RIM + 1),
-        _in_space(inside, ndim, 2 * RIM + 1),
-        [np.pad(along, RIM, constant_values=_NO_TILE).astype(np.intp) for along in places],
-        metric.tolist(),
-        np.linalg.inv(metric).tolist(),
-        np.ascontiguousarray(table),
+        _in_space(inside, ndim),
+        places,
+        steps.tolist(),
+        np.linalg.inv(steps).T.tolist(),
         path_number(),
     ).reshape(*grid, -1)
-    weights, areas, lengths = np.split(sums, [2 * phases, 2 * phases + phases**2], axis=-1)
+    ends = [phases, 2 * phases, 2 * phases + phases**2]
+    curvatures, euler, areas, lengths = np.split(sums, ends, axis=-1)
     areas = areas.reshape(*grid, phases, phases) / unit
     order = [comb(c, 3) + comb(b, 2) + a for a, b, c in combinations(range(phases), 3)]
-    per_voxel = unit**-2 / np.sqrt(np.linalg.det(metric))
+    per_voxel = unit**-2 / steps.diagonal().prod()
     return BorderSums(
-        weights.reshape(*grid, phases, 2),
+        (curvatures if ndim == 3 else 2 * pi * euler) * per_voxel,
+        euler * per_voxel / unit ** (ndim - 2),
         areas + areas.swapaxes(-1, -2),
         lengths[..., order] * per_voxel,
     )
 
 
-def _in_space(array: Any, ndim: int, layers: int = 1) -> Any:
-    """A view with three axes of space: a plane is repeated in so many `layers`."""
-    if array is None or ndim == 3:
-        return array
-    shape = (*array.shape[:-2], layers, *array.shape[-2:])
-    return np.broadcast_to(array[..., None, :, :], shape)
+def _in_space(array: Any, ndim: int) -> Any:
+    """A view with three axes of space: a plane is a single layer."""
+    return array if array is None or ndim == 3 else array[..., None, :, :]

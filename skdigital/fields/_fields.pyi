@@ -3,6 +3,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+LATTICE_VARIANCE: float
+
 def smooth(
     values: NDArray[Any], out: NDArray[Any], weights: Sequence[NDArray[Any]], path: int
 ) -> None: ...
@@ -13,11 +15,9 @@ def lead_counts(
 def border_sums(
     shares: NDArray[Any],
     offsets: NDArray[Any],
-    labels: NDArray[Any],
     inside: NDArray[Any] | None,
     tiles: Sequence[NDArray[Any]],
-    metric: list[list[float]],
-    dual: list[list[float]],
-    table: NDArray[Any],
+    steps: list[list[float]],
+    duals: list[list[float]],
     path: int,
 ) -> NDArray[Any]: ...

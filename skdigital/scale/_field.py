@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._arguments import FloatArray
 from ..blocks import Index, Patch, Region
 from ..fields import RIM, smooth, smooth_along
-from ._widening import Widening
+from ._widening import Widening, turns_of
 
 Floats = NDArray[np.float32]
 Inside = NDArray[np.bool_] | None
@@ -124,7 +124,9 @@ def _sum(values: Floats) -> float:
 
 
 def _blur(values: Floats, widening: Widening) -> Floats:
-    smooth(values, widening.widths, values)
+    for widths in zip(*map(turns_of, widening.widths), strict=True):
+        if any(widths):
+            smooth(values, widths, values)
     for step, width in widening.diagonals:
         values[...] = smooth_along(values, step, width)
     return values
@@ -134,10 +136,8 @@ def _make_up_for_faces(
     layers: Floats, present: NDArray[np.bool_], kept: slice, width: float
 ) -> None:
     """Divide the `layers` near a face of the image by the weight that fell inside it."""
-    partial, full = smooth([present, np.ones_like(present)], (0, width))[:, kept]
+    lines = np.array([present, np.ones_like(present)], np.float32)
+    partial, full = _blur(lines, Widening((0, width)))[:, kept]
     for index in np.flatnonzero(partial != full):
         if partial[index]:
             layers[index] *= full[index] / partial[index]
-    for outermost, neighbour in ((0, 1), (-1, -2)):
-        if not partial[outermost]:
-            layers[outermost] = layers[neighbour]

@@ -3,10 +3,12 @@
 Next to a cut face, the widening lacks the material beyond it, and the borders come out too smooth:
 a cube of 50 scales would lose 2 % of its surface. So the outer layers hand their weight to those
 just behind them. The whole weight stays the same, and so do the densities of objects further in.
+The weights change gradually. The Euler number comes from single points, and at a sudden change it
+would depend on the side to which the voxels put them.
 """
 
 from collections.abc import Sequence
-from math import prod
+from math import ceil, prod
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,6 +19,10 @@ from ..geometry import Lattice
 
 # The depth of the outer layers, in scales.
 SKIN = 1.5
+# In that depth: up to where layers have no weight, where they have the most, and where 1 again.
+_RAMPS = (0.6, 1.4, 2.2)
+# The weights change so often within that depth, at most. Each change costs the kernel a tile.
+_STEPS = 4
 _TILES = 700
 
 
@@ -80,9 +86,10 @@ def _tile_counts(lengths: list[int], spacing: FloatArray) -> list[int]:
 
 def _handed_on(voxels: FloatArray, depth: float) -> FloatArray:
     """The change in the weights of layers that hold so many `voxels`, from the face inwards."""
-    layers = np.arange(len(voxels))
-    outer = np.clip(depth - layers, 0, 1)
-    behind = np.clip(2 * depth - layers, 0, 1) - outer
+    together = ceil(depth / _STEPS)
+    depths = (np.arange(len(voxels)) // together + 0.5) * together / depth
+    outer = np.interp(depths, _RAMPS, (1, 0, 0))
+    behind = np.interp(depths, _RAMPS, (0, 1, 0))
     # Where the specimen narrows inwards, a few voxels must not stand for many.
     if not 0 < outer @ voxels <= 2 * behind @ voxels:
         return np.zeros(len(voxels))

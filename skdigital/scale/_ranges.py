@@ -13,6 +13,9 @@ from ._sums import Layout, TileSums
 # A range should hold in nine cases of ten.
 _QUANTILE = 0.95
 Z_90 = NormalDist().inv_cdf(_QUANTILE)
+# The correction for the lattice's own blur suits the usual structure. A smooth one needs none of
+# it, and one as fine as the voxels needs twice as much. This share of it is the standard error.
+_LEFT_BY_THE_LATTICE = 0.8
 _POWERS = np.linspace(1, 4, 13)
 
 
@@ -33,7 +36,7 @@ def margins_by_cause(changes: list[tuple[str, FloatArray]], layout: Layout) -> d
             # The scan's own blur has done about as much as the same again does, or less.
             found = Margins(abs(rows[0]), abs(rows[0]))
         elif cause == LATTICE:
-            margin = Z_90 * abs(rows[0]) * _left_by_the_lattice(layout)
+            margin = Z_90 * abs(rows[0]) * _LEFT_BY_THE_LATTICE
             found = Margins(margin, margin)
         else:
             found = Margins(-Z_90 * rows.min(axis=0).clip(max=0), Z_90 * rows.max(axis=0).clip(0))
@@ -47,26 +50,15 @@ def _of_noise(rows: FloatArray) -> Margins:
     The scatter changes its sign with the noise, and the shift does not. The shift is a power of the
     variance: the first where noise roughens the borders, and a high one where it makes specks.
     """
-    plus, minus, weaker, scatter = rows
+    plus, minus, weak_plus, weak_minus, scatter = rows
     doubled = (plus + minus) / 2
-    weaker = weaker - NOISE_FACTORS[2] * (plus - minus) / 2
+    weaker = (weak_plus + weak_minus) / 2
     ratios = ((1 + NOISE_FACTORS[2] ** 2) ** _POWERS - 1) / (2**_POWERS - 1)
     found = weaker / np.where(doubled == 0, 1, doubled)
     shift = doubled / (2 ** np.interp(found, ratios[::-1], _POWERS[::-1]) - 1)
     # The shift is itself known only to about half its size.
     margin = Z_90 * np.hypot(scatter, shift / 2)
     return Margins((margin + shift).clip(0), (margin - shift).clip(0))
-
-
-def _left_by_the_lattice(layout: Layout) -> FloatArray:
-    """The error that remains, as a share of the correction for the lattice's own blur.
-
-    Areas follow the field between the voxels. Curvature and Euler number only count voxels.
-    """
-    shares = np.full(layout.size, 0.5)
-    shares[layout.of_density("mean_curvature_density")] = 1
-    shares[layout.of_density("euler_density")] = 1
-    return shares
 
 
 def face_margins(sums: TileSums) -> Margins:

@@ -13,18 +13,18 @@ import numpy as np
 
 from .._arguments import FloatArray, IntArray, Progress
 from ..blocks import Index, Patch, Window, available_cores, each_box, read_patch
-from ..fields import leaders
+from ..fields import LATTICE_VARIANCE, leaders
 from ..geometry import Lattice
 from ._field import Field, Model, field_of, widened
 from ._grid import Grid, even_tiles
 from ._offsets import offsets_of
 from ._sums import Layout, TileSums, tile_sums, with_volumes
-from ._widening import LATTICE_VARIANCE, Widening, no_widening, widening_to
+from ._widening import Widening, no_widening, widening_to
 
 NOISE = "noise"
 LATTICE = "voxel size"
 DETAIL = "lost detail"
-NOISE_FACTORS = (1.0, -1.0, 0.6)
+NOISE_FACTORS = (1.0, -1.0, 0.6, -0.6)
 
 _BOXES = 4
 _CUTS = 3

@@ -1,18 +1,17 @@
 """From a widened field to the integrals over each of its tiles."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import combinations
-from math import pi
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import FloatArray, IntArray
-from ..fields import border_sums, leaders
+from ..fields import border_sums
 from ..geometry import Lattice
-from ..measure import QUANTITIES, estimator
+from ..measure import QUANTITIES
 from ._field import Field
 from ._grid import Grid
 
@@ -71,8 +70,11 @@ class TileSums(NamedTuple):
     @property
     def densities(self) -> FloatArray:
         axes = tuple(range(self.voxels.ndim))
+        sums = self.sums.sum(axis=axes)
         sizes = self.sizes.sum(axis=axes)
-        return np.asarray(self.sums.sum(axis=axes) / np.where(sizes > 0, sizes, 1))
+        # The same but for rounding, which would leave a lone phase just short of 1.
+        sizes[: self.phases] = sums[: self.phases].sum()
+        return np.asarray(sums / np.where(sizes > 0, sizes, 1))
 
 
 def added(parts: list[TileSums]) -> TileSums:
@@ -90,31 +92,12 @@ def with_volumes(sums: TileSums, volumes: FloatArray) -> TileSums:
     return sums._replace(sums=found)
 
 
-@lru_cache(maxsize=16)
-def cell_weights(lattice: Lattice) -> FloatArray:
-    """The mean curvature and the Euler number that each code of a cell adds, per voxel's volume.
-
-    A neck that is thinner than a voxel may be open or closed. The connectivity that treats both
-    sides alike joins voxels along some diagonals only, so its mirror images are averaged.
-    """
-    ndim = lattice.ndim
-    volumes = estimator(lattice, connectivity=6 if ndim == 2 else "14.1").weights
-    corners = np.arange(2**ndim)
-    bits = np.arange(volumes.shape[1])[:, None] >> corners & 1
-    euler = np.mean([volumes[0, bits @ (1 << (corners ^ flip))] for flip in corners], axis=0)
-    curvature = 2 * pi * euler if ndim == 2 else pi * volumes[1]
-    return np.asarray(np.stack([curvature, euler], axis=1) / lattice.cell_volume)
-
-
 def tile_sums(field: Field, offsets: FloatArray, lattice: Lattice, grid: Grid) -> TileSums:
     """The sums over a field, on a `grid` of its own layers."""
     # The kernel sums over runs of layers that have one tile and one weight.
     changes = [(np.diff(axis.tiles) != 0) | (np.diff(axis.weights) != 0) for axis in grid]
     local = [np.r_[0, np.cumsum(along)] for along in changes]
-    labels = leaders(field.shares, offsets)
-    found = border_sums(
-        field.shares, offsets, labels, field.inside, local, lattice.basis, cell_weights(lattice)
-    )
+    found = border_sums(field.shares, offsets, field.inside, local, lattice.basis)
     inside = field.own_inside
     if inside is None:
         voxels = np.prod(np.meshgrid(*map(np.bincount, local), indexing="ij"), axis=0, dtype=float)
@@ -125,8 +108,8 @@ def tile_sums(field: Field, offsets: FloatArray, lattice: Lattice, grid: Grid) -
     rows, columns = np.transpose(Layout(len(offsets)).pairs)
     integrals = [
         found.areas.sum(axis=-1),
-        found.weights[..., 0],
-        found.weights[..., 1],
+        found.curvatures,
+        found.euler,
         found.areas[..., rows, columns],
         found.triple_lines,
     ]

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import FloatArray
-from ..fields import reach
+from ..fields import LATTICE_VARIANCE, RIM, reach
 from ..geometry import Lattice
 
-# A lattice misses the extremes of a field between its points. To the leading order, it thus sees
-# the field as if that were blurred by this further variance, in voxels.
-LATTICE_VARIANCE = 1 / 12
+# The least scale lies this variance above the scan's blur, in voxels: that of one more voxel.
+_LEAST_VARIANCE = 1 / 12
 # The default scale is at least this many voxels, and this many blurs.
 _DEFAULT_WIDTHS = 1.5
 # With any less, the shares would not extend to the voxels just outside the specimen.
@@ -32,9 +31,19 @@ class Widening(NamedTuple):
     def reaches(self) -> tuple[int, ...]:
         """How far it reads along each axis."""
         return tuple(
-            reach(width) + sum(abs(step[axis]) * reach(along) for step, along in self.diagonals)
+            sum(map(reach, turns_of(width)))
+            + sum(abs(step[axis]) * reach(along) for step, along in self.diagonals)
             for axis, width in enumerate(self.widths)
         )
+
+
+def turns_of(width: float) -> tuple[float, float]:
+    """Two widths that together make this one, and reach `RIM` voxels.
+
+    The integrals read so far beyond the specimen, and only the smoothing takes the shares there.
+    """
+    second = 0.0 if reach(width) >= RIM else min(width, _LEAST_WIDTH) / sqrt(2)
+    return sqrt(width**2 - second**2), second
 
 
 def no_widening(ndim: int) -> Widening:
@@ -92,7 +101,7 @@ def _along_lattice_lines(covariance: FloatArray) -> list[tuple[tuple[int, ...], 
 
 def least_scale(lattice: Lattice, blur: ArrayLike) -> float:
     """The smallest scale of a scan with this `blur` in voxels: a voxel, or what it resolves."""
-    return max(float(lattice.spacing.max()), _widest(lattice, np.square(blur) + LATTICE_VARIANCE))
+    return max(float(lattice.spacing.max()), _widest(lattice, np.square(blur) + _LEAST_VARIANCE))
 
 
 def usual_scale(lattice: Lattice, blur: ArrayLike) -> float:

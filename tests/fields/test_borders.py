@@ -1,12 +1,13 @@
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from skdigital.counting._compiled import kernel
-from skdigital.fields import RIM, border_sums, lead_counts, leaders, smooth
+from skdigital.fields import LATTICE_VARIANCE, RIM, border_sums, lead_counts, leaders, smooth
 
-NO_WEIGHTS = np.zeros((256, 2))
 SHEARED = np.array([[1.0, 0.2, 0.0], [0.4, 1.5, 0.1], [0.3, -0.3, 0.8]])
 
 
@@ -21,12 +22,11 @@ def scores_of(shares, offsets):
     return scores + offsets.reshape(-1, *[1] * (shares.ndim - 1))
 
 
-def sums_of(shares, basis=None, inside=None, table=NO_WEIGHTS, side=10**6):
-    offsets = np.zeros(len(shares) + 1)
-    labels = leaders(shares, offsets)
-    tiles = [np.arange(n - 2 * RIM) // side for n in labels.shape]
-    basis = np.eye(labels.ndim) if basis is None else basis
-    return border_sums(shares, offsets, labels, inside, tiles, basis, table)
+def sums_of(shares, basis=None, inside=None, side=10**6, offsets=None):
+    offsets = np.zeros(len(shares) + 1) if offsets is None else offsets
+    tiles = [np.arange(n - 2 * RIM) // side for n in shares.shape[1:]]
+    basis = np.eye(len(tiles)) if basis is None else basis
+    return border_sums(shares, offsets, inside, tiles, basis)
 
 
 def points(shape, basis):
@@ -109,19 +109,119 @@ def test_a_triple_point_is_counted_for_its_own_phases(triple):
     assert found == pytest.approx([int(one == triple) for one in combinations(range(5), 3)])
 
 
-def test_the_table_is_summed_over_the_cells_by_the_share_of_their_corners():
-    shares = random_shares(3, (12, 13, 80))
-    inside = smooth(np.random.default_rng(1).random((12, 13, 80)), 2) > 0.5
-    table = np.random.default_rng(2).random((256, 2))
-    table[[0, 255]] = 0
-    measured = np.pad(inside[(slice(RIM, -RIM),) * 3], RIM)
-    corners = [np.s_[z : 11 + z, y : 12 + y, x : 79 + x] for x, y, z in np.ndindex(2, 2, 2)]
-    parts = np.mean([measured[corner] for corner in corners], axis=0)
-    labels = leaders(shares, np.zeros(3))
-    found = sums_of(shares, inside=inside, table=table, side=5).weights.sum(axis=(0, 1, 2))
-    for phase in range(3):
-        codes = sum((labels[corner] == phase) * 2**bit for bit, corner in enumerate(corners))
-        assert found[phase] == pytest.approx(np.tensordot(parts, table[codes], 3))
+@pytest.mark.parametrize("basis", [np.eye(3), np.diag([2, 1, 1]), SHEARED, SHEARED[::-1]])
+def test_a_ring_has_its_curvature_on_any_lattice(basis):
+    place = points((44, 44, 44), basis)
+    height = np.tensordot([0.48, 0.6, 0.64], place, 1)
+    from_axis = np.sqrt(np.square(place).sum(axis=0) - height**2)
+    shares = 0.5 + 0.01 * (5**2 - (from_axis - 10) ** 2 - height**2)
+    found = sums_of(shares[None].astype(np.float32), basis)
+    curvatures = found.curvatures.ravel() * abs(np.linalg.det(basis))
+    assert curvatures == pytest.approx(np.array([-1, 1]) * 2 * np.pi**2 * 10, rel=0.01)
+    assert found.euler.ravel().tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (2, 1, 1), (1, 1, 2)])
+@pytest.mark.parametrize("step", [(1, 0, 0), (1, 1, 0), (1, 1, 1)])
+def test_a_fibre_has_its_curvature_in_any_direction(step, spacing):
+    place = points((10, 40, 40), np.diag(spacing))
+    along = np.multiply(step, spacing)
+    length = np.linalg.norm(along)
+    squares = np.square(place).sum(axis=0) - (np.tensordot(along, place, 1) / length) ** 2
+    found = sums_of((0.5 + 0.01 * (6**2 - squares))[None].astype(np.float32), np.diag(spacing))
+    # Each of the six layers that are measured holds one step of it.
+    curvature = found.curvatures[0, 0, 0, 1] * np.prod(spacing)
+    assert curvature == pytest.approx(np.pi * 6 * length, rel=0.005)
+
+
+@pytest.mark.parametrize("basis", [np.eye(3), SHEARED])
+@pytest.mark.parametrize("order", [(0, 1, 2, 3, 4), (3, 0, 4, 2, 1)])
+def test_a_tetrahedron_has_the_curvature_of_its_creases(basis, order):
+    corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    turn = Rotation.from_rotvec([0.3, 0.5, 0.2]).as_matrix()
+    sides = np.tensordot(corners @ turn / np.sqrt(3), points((60, 50, 70), basis), 1) - 8
+    scores = np.array([0 * sides[0], *sides])[list(order)]
+    found = sums_of(from_scores(*scores / 100), basis)
+    inner = order.index(0)
+    volume = np.linalg.det(basis)
+    edges = 6 * 8 * np.sqrt(24)
+    curvature = found.curvatures[0, 0, 0, inner] * volume
+    # The lattice misses the tip of each corner.
+    assert curvature == pytest.approx(edges * np.arccos(-1 / 3) / 2, rel=0.06)
+
+
+@pytest.mark.parametrize("basis", [np.eye(3), SHEARED])
+def test_a_lens_has_the_curvature_of_its_caps_and_its_rim(basis):
+    place = points((40, 36, 48), basis)
+    shift = 8 * np.array([0.48, 0.6, 0.64])[:, None, None, None]
+    outside = [np.square(place + sign * shift).sum(axis=0) - 16**2 for sign in (1, -1)]
+    found = sums_of(from_scores(outside[0] / 999, 0 * outside[0], outside[1] / 999), basis)
+    caps = 2 * 2 * np.pi * (16 - 8)
+    rim = 2 * np.pi * np.sqrt(16**2 - 8**2) * (np.pi / 3) / 2
+    volume = np.linalg.det(basis)
+    assert found.curvatures[0, 0, 0, 1] * volume == pytest.approx(caps + rim, rel=0.015)
+    assert found.euler[0, 0, 0, 1] * volume == pytest.approx(1)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_a_speck_between_the_voxels_is_counted(ndim):
+    squares = np.square(np.indices((8,) * ndim) - 3.5).sum(axis=0)
+    shares = (0.53 - 0.1 * squares)[None].astype(np.float32)
+    assert not leaders(shares, np.zeros(2)).any()
+    assert sums_of(shares).euler.ravel().tolist() == [(-1) ** (ndim + 1), 1]
+
+
+def halved(values):
+    """The points on and between the inner voxels. The moments decide both filters."""
+    variance = LATTICE_VARIANCE - 1 / 48
+    places = np.arange(-4, 5) / 2
+    weights = np.zeros(9)
+    weights[1::2] = np.linalg.solve(np.vander(places[1::2]).T, [0, variance, 0, 1])
+    fourth = weights @ places**4
+    weights[::2] = np.linalg.solve(np.vander(places[::2]).T, [fourth, 0, variance, 0, 1])
+    for axis in range(1, values.ndim):
+        values = np.moveaxis(values, axis, 0)
+        finer = np.zeros((2 * len(values) - 1, *values.shape[1:]))
+        finer[::2] = values
+        values = np.moveaxis(ndimage.correlate1d(finer, weights, 0, mode="constant")[3:-3], 0, axis)
+    return values
+
+
+def euler_of_cells(black):
+    """Points less edges plus squares less cubes, each shared among the cells that hold it."""
+    cells = black.astype(float)[None]
+    for axis in range(1, cells.ndim):
+        low = np.delete(cells, -1, axis)
+        high = np.delete(cells, 0, axis)
+        cells = np.concatenate([low, high, low * high])
+    factors = np.prod(list(product([0.5, 0.5, -1], repeat=black.ndim)), axis=1)
+    return np.tensordot(factors, cells, 1)
+
+
+@pytest.mark.parametrize("shape", [(39, 84), (9, 24, 24), (9, 39, 19)])
+@pytest.mark.parametrize("phases", [2, 3, 5])
+def test_each_voxel_has_the_euler_number_of_its_small_cells(phases, shape):
+    rng = np.random.default_rng(phases)
+    shares = (rng.random((phases - 1, *shape)) * 2 / phases).astype(np.float32)
+    inside = rng.random(shape) < 0.7
+    offsets = np.linspace(0.1, -0.05, phases)
+    labels = scores_of(halved(shares), offsets - 4e-6 * np.arange(phases)).argmax(axis=0)
+    found = sums_of(shares, inside=inside, side=5, offsets=offsets).euler
+    ndim = len(shape)
+    measured = np.kron(inside[(slice(RIM, -RIM),) * ndim], np.ones((2,) * ndim))
+    for phase in range(phases):
+        cells = euler_of_cells(labels == phase) - (-1) ** ndim * euler_of_cells(labels != phase)
+        tiles = (cells * measured / 2).reshape(
+            [n for side in cells.shape for n in (side // 10, 10)]
+        )
+        assert np.array_equal(found[..., phase], tiles.sum(axis=tuple(range(1, 2 * ndim, 2))))
+
+
+def test_curvature_does_not_depend_on_the_numbers_of_the_phases():
+    shares = random_shares(3, (14, 15, 40))
+    swapped = np.array([1 - shares.sum(axis=0), shares[0]])
+    expected = sums_of(shares).curvatures.ravel()[[2, 0, 1]]
+    assert sums_of(swapped).curvatures.ravel() == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("shape", [(40, 150), (14, 15, 90)])

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+from skdigital.fields import LATTICE_VARIANCE
 from skdigital.geometry import as_lattice
 from skdigital.scale import least_scale, round_up, usual_scale
 from skdigital.scale._field import _blur
-from skdigital.scale._widening import LATTICE_VARIANCE, widening_to
+from skdigital.scale._widening import widening_to
 
 BASES = [
     np.diag([2.0, 0.7]),

@@ -38,18 +38,21 @@ cdef extern from "fields.h" nogil:
         skd_shares shares
         skd_array inside, labels
         const ptrdiff_t *tiles[3]
-        float metric[3][3]
-        float dual[3][3]
-        const double *table
+        float steps[3][3]
+        float duals[3][3]
         double *sums
+
+    const double SKD_LATTICE_VARIANCE
 
     int skd_initialise()
     int skd_smooth(const skd_smooth_job *job, int path)
     int skd_leads(const skd_leads_job *job, int path)
     int skd_borders(const skd_borders_job *job, int path)
+    int skd_euler(const skd_borders_job *job, int path)
 
 
 skd_initialise()
+LATTICE_VARIANCE = SKD_LATTICE_VARIANCE
 
 
 cdef skd_array described(array, shape, types) except *:
@@ -137,32 +140,33 @@ def lead_counts(shares, offsets, inside, int path):
     return counts
 
 
-def border_sums(shares, offsets, labels, inside, tiles, metric, dual, const double[:, ::1] table,
-                int path):
+def border_sums(shares, offsets, inside, tiles, steps, duals, int path):
     cdef skd_borders_job job
     cdef const ptrdiff_t[::1] along
     cdef int status
     shape = shares.shape[1:]
     phases = len(offsets)
+    labels = leaders(shares, offsets, path)
     job.shares = described_shares(shares, offsets)
     job.labels = described(labels, shape, (np.uint8,))
     job.inside = bytes_or_none(inside, shape)
-    if table.shape[0] != 256 or table.shape[1] != 2 or labels.max() >= phases:
-        raise ValueError("The kernel needs two weights for each code, and a share for each label.")
     count = 1 + sum(max(int(axis.max()), 0) for axis in tiles)
     for axis in range(3):
         along = tiles[axis]
-        if along.shape[0] != shape[axis] or tiles[axis][[0, 1, -2, -1]].max() > -count:
-            raise ValueError("The kernel needs a tile for each layer, and none for the outer ones.")
+        if along.shape[0] != shape[axis]:
+            raise ValueError("The kernel needs a tile for each layer.")
         job.tiles[axis] = &along[0]
-    job.metric = metric
-    job.dual = dual
-    job.table = &table[0, 0]
+        if axis == 0 and shape[0] == 1:
+            continue
+        if shape[axis] < 5 or tiles[axis][[0, 1, -2, -1]].max() > -count:
+            raise ValueError("The kernel needs two layers without a tile on every side.")
+    job.steps = steps
+    job.duals = duals
     sums = np.zeros((count, 2 * phases + phases**2 + comb(phases, 3)))
     cdef double[:, ::1] view = sums
     job.sums = &view[0, 0]
     with nogil:
-        status = skd_borders(&job, path)
+        status = skd_borders(&job, path) or skd_euler(&job, path)
     if status:
-        raise MemoryError("There is no memory for a row of cells.")
+        raise MemoryError("There is no memory for the normals of three planes.")
     return sums

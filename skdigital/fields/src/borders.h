@@ -7,42 +7,51 @@
 
 #include "floats.h"
 
-/* A voxel, and the steps in bytes to its neighbours in the shares. */
-typedef struct {
-    ptrdiff_t at[3], steps[3];
-    const uint8_t *shares;
-} voxel;
+/* The layers on every side that are read but not measured. */
+enum { RIM = 2 };
 
-INLINE voxel voxel_at(const skd_borders_job *job, ptrdiff_t z, ptrdiff_t y, ptrdiff_t x)
-{
-    const skd_array *first = &job->shares.first;
-    return (voxel){{z, y, x},
-                   {first->strides[0], first->strides[1], sizeof(float)},
-                   row_of(first, z, y) + x * sizeof(float)};
-}
+INLINE int is_plane(const skd_borders_job *job) { return job->labels.shape[0] == 1; }
 
 INLINE int triples_of(int phases) { return phases * (phases - 1) * (phases - 2) / 6; }
-
-INLINE int is_inside(const skd_borders_job *job, const voxel *v, int corner)
-{
-    const ptrdiff_t z = v->at[0] + (corner & 1), y = v->at[1] + (corner >> 1 & 1);
-    return row_of(&job->inside, z, y)[v->at[2] + (corner >> 2)];
-}
 
 INLINE double *sums_of(const skd_borders_job *job, ptrdiff_t tile, const int phases)
 {
     return job->sums + tile * (2 * phases + phases * phases + triples_of(phases));
 }
 
-/* The sums of the tile that holds a corner of the voxel's cell, or NULL if that is not measured. */
-INLINE double *sums_at(const skd_borders_job *job, const voxel *v, int corner, const int phases)
+/* The sums of the tile that holds a voxel, or NULL if that is not measured. */
+INLINE double *sums_at(const skd_borders_job *job, ptrdiff_t z, ptrdiff_t y, ptrdiff_t x,
+                       const int phases)
 {
-    ptrdiff_t tile = 0;
-    for (int axis = 0; axis < 3; axis++)
-        tile += job->tiles[axis][v->at[axis] + (corner >> axis & 1)];
-    if (tile < 0 || (job->inside.origin && !is_inside(job, v, corner)))
+    const ptrdiff_t tile = job->tiles[0][z] + job->tiles[1][y] + job->tiles[2][x];
+    if (tile < 0 || (job->inside.origin && !row_of(&job->inside, z, y)[x]))
         return NULL;
     return sums_of(job, tile, phases);
+}
+
+/* An axis, and the two that follow it in turn: their numbers, and their strides in bytes. */
+typedef struct {
+    int axes[3];
+    ptrdiff_t shares[3], labels[3];
+} frame;
+
+INLINE frame frame_of(const skd_borders_job *job, int axis)
+{
+    frame f;
+    for (int k = 0; k < 3; k++) {
+        const int next = (axis + k) % 3;
+        f.axes[k] = next;
+        f.shares[k] = next == 2 ? (ptrdiff_t)sizeof(float) : job->shares.first.strides[next];
+        f.labels[k] = next == 2 ? 1 : job->labels.strides[next];
+        if (next == 0 && is_plane(job))
+            f.shares[k] = f.labels[k] = 0;
+    }
+    return f;
+}
+
+INLINE const uint8_t *shares_at(const skd_borders_job *job, ptrdiff_t z, ptrdiff_t y, ptrdiff_t x)
+{
+    return row_of(&job->shares.first, z, y) + x * sizeof(float);
 }
 
 INLINE float share_of(const skd_borders_job *job, const uint8_t *at, int phase, const int phases)
@@ -89,15 +98,32 @@ INLINE float slope(const difference *d, const uint8_t *at, ptrdiff_t step, const
     return sum;
 }
 
-/* The component `axis` of matrix × vector, for the vector scaled to the length 1 in that metric. */
-INLINE float unit_component(const float matrix[3][3], float z, float y, float x, int axis)
+/* A vector in space. With a fourth float it is copied in one move. */
+typedef struct {
+    float z, y, x, unused;
+} arrow;
+
+INLINE arrow arrow_of(const float row[3]) { return (arrow){row[0], row[1], row[2], 0}; }
+
+INLINE float dot(arrow a, arrow b) { return a.z * b.z + a.y * b.y + a.x * b.x; }
+
+INLINE arrow cross(arrow a, arrow b)
 {
-    const float along_z = matrix[0][0] * z + matrix[0][1] * y + matrix[0][2] * x;
-    const float along_y = matrix[1][0] * z + matrix[1][1] * y + matrix[1][2] * x;
-    const float along_x = matrix[2][0] * z + matrix[2][1] * y + matrix[2][2] * x;
-    const float square = along_z * z + along_y * y + along_x * x;
-    const float along = axis == 0 ? along_z : axis == 1 ? along_y : along_x;
-    return along / sqrtf(square > FLT_MIN ? square : FLT_MIN);
+    return (arrow){a.y * b.x - a.x * b.y, a.x * b.z - a.z * b.x, a.z * b.y - a.y * b.z, 0};
+}
+
+INLINE arrow scaled(arrow a, float factor)
+{
+    return (arrow){factor * a.z, factor * a.y, factor * a.x, 0};
+}
+
+/* The vector of length 1 along i a + j b + k c. */
+INLINE arrow direction(float i, arrow a, float j, arrow b, float k, arrow c)
+{
+    const arrow sum = {i * a.z + j * b.z + k * c.z, i * a.y + j * b.y + k * c.y,
+                       i * a.x + j * b.x + k * c.x, 0};
+    const float square = dot(sum, sum);
+    return scaled(sum, 1 / sqrtf(square > FLT_MIN ? square : FLT_MIN));
 }
 
 #endif

@@ -1,11 +1,12 @@
-/* The area of the borders, from where they cross the edges between voxels.
+/* The normals and the area of the borders, from where they cross the edges between voxels.
  *
  * A surface's area is the flux of its own unit normal through it. That flux is summed over the faces
  * between voxels of two phases, with the normal that the fields have at the crossing. It is exact
  * for planes of any direction, and an error in the normal enters only by its cosine.
  *
- * The crossing and the gradient follow parabolas through the nearer voxel and its two neighbours.
- * Straight lines would blur the field along each edge, turn the normals away from it, and lose area.
+ * The crossing and the gradient follow parabolas through the edge's ends, bent as the voxels beyond
+ * them show. Straight lines would blur the field along each edge, turn the normals away from it,
+ * and lose area.
  *
  * Crossings wait in a queue for each axis, so that their arithmetic is done with vectors.
  */
@@ -14,121 +15,166 @@
 
 #include "borders.h"
 
-enum { QUEUE = 128 };
+/* A queue is emptied once it is full, and has room for all that one more edge can add. */
+enum { FULL = 96, QUEUE = FULL + 2 * SKD_MOST_SHARES + LINE };
 
-/* Of `values` and `slopes`, the first index is the voxel before, at and after the nearer one. */
+/* `values` and `slopes` are those at four voxels in a line, with the edge in the middle.
+ * Normals point into the higher phase. What nobody wants goes to `no_area` or `no_normal`. */
 typedef struct {
-    float values[3][QUEUE], slopes[3][3][QUEUE], where[QUEUE], end[QUEUE], parts[QUEUE];
-    double *sums[QUEUE];
+    float values[4][QUEUE], slopes[2][4][QUEUE], where[QUEUE], parts[QUEUE];
+    arrow found[QUEUE], *normals[QUEUE], no_normal;
+    double *areas[QUEUE], no_area;
+    frame frame;
     int count;
-} queue;
+} crossings;
 
-INLINE float gradient_at(const queue *q, int i, int k, float t)
-{
-    const float low = q->slopes[0][k][i], mid = q->slopes[1][k][i], high = q->slopes[2][k][i];
-    return mid + t / 2 * (high - low + t * (low + high - 2 * mid));
-}
+/* The edge from a voxel along the axis of a queue. */
+typedef struct {
+    ptrdiff_t z, y, x;
+    const uint8_t *shares;
+} edge;
 
-INLINE void empty_queue(const skd_borders_job *job, queue *restrict q, const int axis)
-{
-    float dual[3][3];
-    memcpy(dual, job->dual, sizeof dual);
-    const int count = q->count;
-    for (int i = 0; i < count; i++) {
-        const float before = q->values[0][i], here = q->values[1][i], after = q->values[2][i];
-        const float bend = (before + after - 2 * here) / 2;
-        const float rise = (after - before) / 2 + (1 - 2 * q->end[i]) * bend;
-        /* One step of Newton's, from the line to the parabola. In this order, NaN is clipped. */
-        float move = q->where[i] * (1 - q->where[i]) * bend / rise;
-        move = move > -0.25f ? move : -0.25f;
-        move = move < 0.25f ? move : 0.25f;
-        const float t = q->where[i] - q->end[i] + move;
-        q->parts[i] *= unit_component((const float(*)[3])dual, gradient_at(q, i, 0, t),
-                                      gradient_at(q, i, 1, t), gradient_at(q, i, 2, t), axis);
-    }
-    for (int i = 0; i < count; i++)
-        *q->sums[i] += q->parts[i];
-    q->count = 0;
-}
-
-/* The border at the share `where` of the edge along `axis`, as a `part` of its `end` 0 or 1. */
-INLINE void add_to_end(const skd_borders_job *job, queue *restrict q, const voxel *v, const int axis,
-                       int end, float where, float part, int from, int to, const int phases)
-{
-    double *sums = sums_at(job, v, end << axis, phases);
-    if (!sums)
-        return;
-    difference d;
-    set_difference(&d, job, from, to, phases);
-    const int i = q->count++;
-    for (int n = 0; n < 3; n++) {
-        const uint8_t *at = v->shares + (end + n - 1) * v->steps[axis];
-        q->values[n][i] = contrast(&d, at, phases);
-        q->slopes[n][0][i] = slope(&d, at, v->steps[0], phases);
-        q->slopes[n][1][i] = slope(&d, at, v->steps[1], phases);
-        q->slopes[n][2][i] = slope(&d, at, v->steps[2], phases);
-    }
-    if (job->inside.origin) {
-        /* The shares end one voxel outside the specimen, so there the edge's own rise must do. */
-        const ptrdiff_t next = axis == 2 ? 1 : job->inside.strides[axis];
-        const uint8_t *inside = row_of(&job->inside, v->at[0], v->at[1]) + v->at[2] + end * next;
-        if (!inside[-next] || !inside[next])
-            for (int n = 0; n < 3; n++)
-                q->slopes[n][axis][i] = 2 * (q->values[2 - end][i] - q->values[1 - end][i]);
-    }
-    q->where[i] = where;
-    q->end[i] = (float)end;
-    q->parts[i] = part;
-    q->sums[i] = sums + 2 * phases + from * phases + to;
-    if (q->count == QUEUE)
-        empty_queue(job, q, axis);
-}
-
-/* A crossing belongs to the nearer voxel; halfway to both, so that a mirror image gives the same. */
-INLINE void add_crossing(const skd_borders_job *job, queue *q, const voxel *v, const int axis,
-                         float where, int from, int to, const int phases)
-{
-    const int is_halfway = where == 0.5f;
-    for (int turn = 0; turn <= is_halfway; turn++)
-        add_to_end(job, q, v, axis, (where > 0.5f) + turn, where, is_halfway ? 0.5f : 1, from, to,
-                   phases);
-}
-
-/* Rounding can put a crossing beyond an edge whose ends hardly differ. */
+/* Rounding can put a crossing beyond an edge whose ends hardly differ. NaN becomes 0. */
 INLINE float within_edge(float where)
 {
     where = where > 0 ? where : 0;
     return where < 1 ? where : 1;
 }
 
-/* Follows the leader along an edge. Near a triple line, a third phase may lead in between. */
-INLINE void add_edge(const skd_borders_job *job, queue *q, const voxel *v, const int axis,
-                     int from, int last, const int phases)
+/* The t between 0 and 1 at which t - bend t (1 - t) is `where`. Neither form of it cancels. */
+INLINE float on_parabola(float where, float bend)
 {
-    if (phases == 2) {
-        const float level = (1 + job->shares.offsets[0] - job->shares.offsets[1]) / 2;
-        const float here = share_of(job, v->shares, 1, 2);
-        const float there = share_of(job, v->shares + v->steps[axis], 1, 2);
-        add_crossing(job, q, v, axis, within_edge((level - here) / (there - here)), from, last, 2);
-        return;
+    const float slope = 1 - bend, square = slope * slope + 4 * bend * where;
+    const float root = sqrtf(square > 0 ? square : 0);
+    const float above = slope > 0 ? 2 * where : root - slope;
+    const float below = slope > 0 ? slope + root : 2 * bend;
+    return within_edge(above / below);
+}
+
+INLINE float slope_across(const float slopes[4][QUEUE], int i, float t)
+{
+    const float start = slopes[1][i], end = slopes[2][i];
+    const float bend = (slopes[0][i] + slopes[3][i] - (start + end)) / 4;
+    return (1 - t) * start + t * end - t * (1 - t) * bend;
+}
+
+INLINE void empty_crossings(const skd_borders_job *job, crossings *restrict q)
+{
+    const int *axes = q->frame.axes;
+    const arrow along = arrow_of(job->duals[axes[0]]);
+    const arrow second = arrow_of(job->duals[axes[1]]), third = arrow_of(job->duals[axes[2]]);
+    const int count = q->count, lanes = (int)whole_lines(count);
+    for (int i = 0; i < lanes; i++) {
+        const float before = q->values[0][i], start = q->values[1][i];
+        const float end = q->values[2][i], after = q->values[3][i];
+        const float bend = (before + after - (start + end)) / 4;
+        const float t = on_parabola(q->where[i], bend / (end - start));
+        const float twist = after - before - 3 * (end - start);
+        const float rise = (1 - t) * (end - before) + t * (after - start) - t * (1 - t) * twist;
+        const arrow normal =
+            direction(rise, along, slope_across((const float(*)[QUEUE])q->slopes[0], i, t), second,
+                      slope_across((const float(*)[QUEUE])q->slopes[1], i, t), third);
+        q->parts[i] *= dot(normal, along);
+        q->found[i].z = normal.z;
+        q->found[i].y = normal.y;
+        q->found[i].x = normal.x;
+        q->found[i].unused = 0;
     }
+    for (int i = 0; i < count; i++) {
+        *q->areas[i] += q->parts[i];
+        *q->normals[i] = q->found[i];
+    }
+    q->count = 0;
+}
+
+/* The border at the share `where` of an edge. This `part` of its area goes to `sums`, if any. */
+INLINE void add_crossing(const skd_borders_job *job, crossings *restrict q, const edge *e,
+                         float where, int from, int to, double *sums, float part, arrow *normal,
+                         const int phases)
+{
+    const ptrdiff_t *steps = q->frame.shares;
+    const ptrdiff_t along = steps[0], second = steps[1], third = steps[2];
+    difference d;
+    if (phases == 2)
+        d.factors[0] = 1;
+    else
+        set_difference(&d, job, (int)smaller(from, to), (int)larger(from, to), phases);
+    const int i = q->count++;
+    for (int n = 0; n < 4; n++) {
+        const uint8_t *at = e->shares + (n - 1) * along;
+        q->values[n][i] = contrast(&d, at, phases);
+        q->slopes[0][n][i] = slope(&d, at, second, phases);
+        q->slopes[1][n][i] = slope(&d, at, third, phases);
+    }
+    q->where[i] = where;
+    q->parts[i] = part * (float)(2 * (from < to) - 1);
+    q->areas[i] = sums ? sums + 2 * phases + from * phases + to : &q->no_area;
+    q->normals[i] = normal;
+}
+
+/* A crossing belongs to the nearer voxel; halfway to both, so that a mirror image gives the same. */
+INLINE int owners_of(float where) { return 1 + (where == 0.5f); }
+
+INLINE double *owner(const skd_borders_job *job, const edge *e, int axis, float where, int turn,
+                     const int phases)
+{
+    const int end = (where > 0.5f) + turn;
+    return sums_at(job, e->z + (end & (axis == 0)), e->y + (end & (axis == 1)),
+                   e->x + (end & (axis == 2)), phases);
+}
+
+/* Each phase's score at the start of an edge, and what it gains up to the end. */
+typedef struct {
     float scores[SKD_MOST_SHARES], rises[SKD_MOST_SHARES];
+} race;
+
+INLINE void set_race(race *r, const skd_borders_job *job, const edge *e, ptrdiff_t step,
+                     const int phases)
+{
     for (int phase = 0; phase < phases; phase++) {
-        const float here = share_of(job, v->shares, phase, phases);
-        scores[phase] = here + job->shares.offsets[phase];
-        rises[phase] = share_of(job, v->shares + v->steps[axis], phase, phases) - here;
+        const float here = share_of(job, e->shares, phase, phases);
+        r->scores[phase] = here + job->shares.offsets[phase];
+        r->rises[phase] = share_of(job, e->shares + step, phase, phases) - here;
     }
-    while (rises[last] > rises[from]) {
+}
+
+INLINE float overtaken_at(const race *r, int from, int to)
+{
+    return (r->scores[from] - r->scores[to]) / (r->rises[to] - r->rises[from]);
+}
+
+/* Near a triple line, a third phase may lead between the two at the ends of an edge. */
+INLINE int has_third(const race *r, float where, int from, int last, const int phases)
+{
+    const float met = r->scores[from] + where * r->rises[from];
+    int found = 0;
+    for (int other = 0; other < phases; other++)
+        found |= (other != from) & (other != last) &
+                 (r->scores[other] + where * r->rises[other] > met);
+    return found;
+}
+
+/* Follows the leader along such an edge, and adds the area of each border that it meets. */
+static void add_hidden_crossings(const skd_borders_job *job, crossings *q, const edge *e, int from,
+                                 int last)
+{
+    const int phases = job->shares.phases;
+    race r;
+    set_race(&r, job, e, q->frame.shares[0], phases);
+    while (r.rises[last] > r.rises[from]) {
         int to = last;
-        float where = (scores[from] - scores[to]) / (rises[to] - rises[from]);
-        for (int other = 0; other < phases; other++) {
-            const float gain = rises[other] - rises[from];
-            if (other != last && gain > 0 && scores[from] - scores[other] < where * gain) {
-                where = (scores[from] - scores[other]) / gain;
+        float where = overtaken_at(&r, from, to);
+        for (int other = 0; other < phases; other++)
+            if (r.rises[other] > r.rises[from] && overtaken_at(&r, from, other) < where) {
+                where = overtaken_at(&r, from, other);
                 to = other;
             }
-        }
-        add_crossing(job, q, v, axis, within_edge(where), from, to, phases);
+        where = within_edge(where);
+        const int owners = owners_of(where);
+        for (int turn = 0; turn < owners; turn++)
+            add_crossing(job, q, e, where, from, to,
+                         owner(job, e, q->frame.axes[0], where, turn, phases), 1.0f / owners,
+                         &q->no_normal, phases);
         from = to;
     }
 }

@@ -46,23 +46,29 @@ int skd_leads(const skd_leads_job *job, int path);
 
 /* Integrals over the borders between the leading phases, for each tile.
  *
- * All arrays have two layers of voxels on every side that are read but not measured. A voxel's tile
- * is the sum of its three entries in `tiles`; where that is negative, or `inside` is 0, it is not
- * measured. `metric` holds the scalar products of the lattice's steps, and `dual` its inverse.
- * `table` has two weights for each code of a cell, whose bit is dz + 2 dy + 4 dx.
+ * All arrays have two layers of voxels on every side that are read but not measured. A plane is a
+ * single layer, with such sides only in its own two axes. A voxel's tile is the sum of its three
+ * entries in `tiles`; where that is negative, or `inside` is 0, it is not measured. The rows of
+ * `steps` are the lattice's steps in space, right-handed, and those of `duals` the dual basis.
  *
- * A tile's row of `sums` gains the two weights for each phase, then the area for each ordered pair
- * of phases, then the length of the lines of each triple, sorted by its highest phase first.
+ * A tile's row of `sums` has the mean curvature of each phase, the Euler number of each, the area
+ * for each ordered pair of phases, and the length of the lines of each triple, sorted by its
+ * highest phase first. `skd_euler` adds the Euler numbers, and `skd_borders` all else. Areas come
+ * divided by a voxel's volume.
  */
 typedef struct {
     skd_shares shares;
     skd_array inside, labels;
     const ptrdiff_t *tiles[3];
-    float metric[3][3], dual[3][3];
-    const double *table;
+    float steps[3][3], duals[3][3];
     double *sums;
 } skd_borders_job;
 
+/* A lattice misses the extremes of a field between its points. So the integrals see the field as if
+ * it were blurred by this further variance, in voxels. It comes from tools/fit_lattice_variance.py. */
+#define SKD_LATTICE_VARIANCE 0.05
+
 int skd_borders(const skd_borders_job *job, int path);
+int skd_euler(const skd_borders_job *job, int path);
 
 #endif

@@ -3,7 +3,7 @@ compiler = meson.get_compiler('c')
 # Without fused multiplications, every path rounds alike. GCC leaves jammed loops unvectorised.
 fields = static_library(
   'fields',
-  ['smooth.c', 'leads.c', 'borders.c', '../../counting/src/paths.c'],
+  ['smooth.c', 'leads.c', 'borders.c', 'euler.c', '../../counting/src/paths.c'],
   c_args: compiler.get_supported_arguments(
     '-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math', '-fno-loop-unroll-and-jam',
   ),
