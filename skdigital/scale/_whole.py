@@ -163,7 +163,9 @@ def _survey(offsets: FloatArray, shape: Index, keep: bool, field: Field) -> _Sur
         others = tuple(k for k in range(len(shape)) if k != axis)
         whole = prod(field.shape) // n
         profile[at : at + n] = whole if inside is None else inside.sum(others, np.int32)
-    return _Survey(field.volumes, leads_of(field, offsets), profiles, [field] if keep else [])
+    # A copy lets go of the halo.
+    kept = [field._replace(shares=field.shares.copy())] if keep else []
+    return _Survey(field.volumes, leads_of(field, offsets), profiles, kept)
 
 
 def _merged(parts: list[_Survey]) -> _Survey:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arguments import FloatArray
 from ..blocks import Index, Patch
-from ..fields import reach, smooth
+from ..fields import path_number, reach, smooth
 from . import _voxels as kernel
 from ._grids import Bools, Floats, Labels, despiked, spatial
 from ._labelled import thresholded
@@ -164,11 +164,13 @@ class Model:
         kernel.label(
             spatial(smoothed),
             spatial(labels),
+            spatial(np.empty_like(smoothed)) if self.phases > 2 else None,
             self.levels.tolist(),
             [*missing, *self._smoothed_blur],
             [*missing, *self._stride],
             [*missing, *sharpening],
             *self._rims,
+            path_number(),
         )
         return labels
 
@@ -195,10 +197,11 @@ class Model:
         flat = shares.reshape(len(shares), -1)
         levels = self.levels.astype(np.float32)
         faint = np.array(self.faint, np.float32)
-        kernel.presence(smoothed.ravel(), labels.ravel(), flat, levels, faint)
+        kernel.presence(smoothed.ravel(), labels.ravel(), flat, levels, faint, path_number())
         for presence in shares:
             smooth(presence, self._spreading, out=presence)
-        kernel.shares(flat, grey.ravel(), levels, _PURE * float(np.diff(self.levels).min()) ** 2)
+        least = _PURE * float(np.diff(self.levels).min()) ** 2
+        kernel.shares(flat, grey.ravel(), levels, least, path_number())
         return shares
 
     @property

@@ -15,15 +15,17 @@ def interpolate(grid: _Array, places: Sequence[_Array], out: _Array) -> None: ..
 def label(
     values: _Array,
     out: _Array,
+    sharpened: _Array | None,
     levels: Sequence[float],
     blur: Sequence[float],
     stride: Sequence[int],
     sharpening: Sequence[float],
     side: float,
-    rise: float
+    rise: float,
     rim: float,
+    path: int,
 ) -> None: ...
 def presence(
-    values: _Array, labels: _Array, out: _Array, levels: _Array, faint: _Array
+    values: _Array, labels: _Array, out: _Array, levels: _Array, faint: _Array, path: int
 ) -> None: ...
-def shares(presences: _Array, grey: _Array, levels: _Array, epsilon: float) -> None: ...
+def shares(presences: _Array, grey: _Array, levels: _Array, epsilon: float, path: int) -> None: ...

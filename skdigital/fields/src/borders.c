@@ -10,6 +10,9 @@
  */
 #include "turns.h"
 
+/* The normals around a crossing are fetched so many crossings before its turn. */
+enum { AHEAD = 16 };
+
 typedef struct {
     owned *entries;
     ptrdiff_t count, room;
@@ -216,6 +219,9 @@ INLINE void add_plane_of_turns(const skd_borders_job *job, scratch *s, ptrdiff_t
         set_exits(&s->turns[axis], moves);
     const owned_list list = s->owned[z % 2];
     for (const owned *c = list.entries; c < list.entries + list.count; c++) {
+        if (list.entries + list.count - c > AHEAD)
+            for (int k = 0; k < 3; k++)
+                PREFETCH(c[AHEAD].normal + (k < 2 ? moves[0][k] : row));
         turns *q = &s->turns[c->axis];
         if (job->shares.phases == 2)
             add_turns(q, c, 2);

@@ -26,9 +26,24 @@ cdef extern from "voxels.h" nogil:
         const float *, const ptrdiff_t *, const ptrdiff_t **, const ptrdiff_t *, double *, double *
     )
     int skd_interpolate(const float *, const ptrdiff_t *, const double **, float *, const ptrdiff_t *)
-    int skd_label(const float *, uint8_t *, const ptrdiff_t *, const skd_phases *)
-    void skd_presence(const float *, const uint8_t *, float *, ptrdiff_t, int, const float *, const float *)
-    void skd_explain(float *, const float *, ptrdiff_t, int, const float *, float)
+    ctypedef struct skd_labelling:
+        const float *values
+        float *sharpened
+        uint8_t *labels
+        ptrdiff_t shape[3]
+        skd_phases phases
+    ctypedef struct skd_sharing:
+        const float *values
+        const float *levels
+        const uint8_t *labels
+        float *shares
+        ptrdiff_t n
+        int count
+        float faint[2]
+        float epsilon
+    int skd_label(const skd_labelling *, int)
+    int skd_presence(const skd_sharing *, int)
+    int skd_explain(const skd_sharing *, int)
 
 MOST_PHASES = SKD_MOST_PHASES
 
@@ -97,44 +112,60 @@ def interpolate(const float[:, :, ::1] grid, places, float[:, :, ::1] out):
 
 
 def label(
-    const float[:, :, ::1] values, uint8_t[:, :, ::1] out,
-    levels, blur, stride, sharpening, float side, float rise, float rim,
+    const float[:, :, ::1] values, uint8_t[:, :, ::1] out, float[:, :, ::1] sharpened,
+    levels, blur, stride, sharpening, float side, float rise, float rim, int path,
 ):
-    cdef ptrdiff_t shape[3]
-    cdef skd_phases phases
+    cdef skd_labelling job
     cdef int failed
-    sides_of(values, shape)
-    check(all([out.shape[k] == shape[k] for k in range(3)]))
+    sides_of(values, job.shape)
+    check(all([out.shape[k] == job.shape[k] for k in range(3)]))
     check(2 <= len(levels) <= SKD_MOST_PHASES and min(stride) >= 0)
-    phases.count = len(levels)
-    for k in range(phases.count):
-        phases.levels[k] = levels[k]
+    job.values = &values[0, 0, 0]
+    job.labels = &out[0, 0, 0]
+    job.sharpened = NULL
+    if len(levels) > 2:
+        check(sharpened is not None and all([sharpened.shape[k] == job.shape[k] for k in range(3)]))
+        job.sharpened = &sharpened[0, 0, 0]
+    job.phases.count = len(levels)
+    for k in range(len(levels)):
+        job.phases.levels[k] = levels[k]
     for k in range(3):
-        phases.blur[k] = blur[k]
-        phases.stride[k] = stride[k]
-        phases.sharpening[k] = sharpening[k]
-    phases.side = side
-    phases.rise = rise
-    phases.rim = rim
+        job.phases.blur[k] = blur[k]
+        job.phases.stride[k] = stride[k]
+        job.phases.sharpening[k] = sharpening[k]
+    job.phases.side = side
+    job.phases.rise = rise
+    job.phases.rim = rim
     with nogil:
-        failed = skd_label(&values[0, 0, 0], &out[0, 0, 0], shape, &phases)
+        failed = skd_label(&job, path)
     if failed:
         raise MemoryError
 
 
-def presence(
-    const float[::1] values, const uint8_t[::1] labels, float[:, ::1] out,
-    const float[::1] levels, const float[::1] faint,
-):
-    cdef ptrdiff_t n = values.shape[0]
-    check(labels.shape[0] == out.shape[1] == n > 0 and faint.shape[0] == 2)
-    check(levels.shape[0] == out.shape[0] + 1 >= 2)
-    with nogil:
-        skd_presence(&values[0], &labels[0], &out[0, 0], n, <int>levels.shape[0], &levels[0], &faint[0])
+cdef skd_sharing sharing(
+    const float[::1] values, float[:, ::1] shares, const float[::1] levels
+) except *:
+    cdef skd_sharing job
+    check(shares.shape[1] == values.shape[0] > 0 and levels.shape[0] == shares.shape[0] + 1 >= 2)
+    job.values = &values[0]
+    job.levels = &levels[0]
+    job.shares = &shares[0, 0]
+    job.n = values.shape[0]
+    job.count = <int>levels.shape[0]
+    return job
 
 
-def shares(float[:, ::1] presences, const float[::1] grey, const float[::1] levels, float epsilon):
-    cdef ptrdiff_t n = grey.shape[0]
-    check(presences.shape[1] == n > 0 and levels.shape[0] == presences.shape[0] + 1 >= 2)
+def presence(values, const uint8_t[::1] labels, out, levels, faint, int path):
+    cdef skd_sharing job = sharing(values, out, levels)
+    check(labels.shape[0] == job.n and len(faint) == 2)
+    job.labels = &labels[0]
+    job.faint = faint
     with nogil:
-        skd_explain(&presences[0, 0], &grey[0], n, <int>levels.shape[0], &levels[0], epsilon)
+        skd_presence(&job, path)
+
+
+def shares(presences, grey, levels, float epsilon, int path):
+    cdef skd_sharing job = sharing(grey, presences, levels)
+    job.epsilon = epsilon
+    with nogil:
+        skd_explain(&job, path)

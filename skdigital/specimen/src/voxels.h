@@ -40,10 +40,27 @@ void skd_add_to_cells(const float *in, const ptrdiff_t *shape, const ptrdiff_t *
 int skd_interpolate(const float *grid, const ptrdiff_t *sides, const double *const *places,
                     float *out, const ptrdiff_t *shape);
 
-int skd_label(const float *in, uint8_t *labels, const ptrdiff_t *shape, const skd_phases *phases);
-void skd_presence(const float *in, const uint8_t *labels, float *out, ptrdiff_t n, int count,
-                  const float *levels, const float *faint);
-void skd_explain(float *shares, const float *grey, ptrdiff_t n, int count, const float *levels,
-                float epsilon);
+/* `sharpened` is scratch memory of the same shape. Two phases need none. */
+typedef struct {
+    const float *values;
+    float *sharpened;
+    uint8_t *labels;
+    ptrdiff_t shape[3];
+    skd_phases phases;
+} skd_labelling;
+
+/* `shares` has a plane of `n` voxels for each of the `count` phases but the darkest. */
+typedef struct {
+    const float *values, *levels;
+    const uint8_t *labels;
+    float *shares;
+    ptrdiff_t n;
+    int count;
+    float faint[2], epsilon;
+} skd_sharing;
+
+int skd_label(const skd_labelling *job, int path);
+int skd_presence(const skd_sharing *job, int path);
+int skd_explain(const skd_sharing *job, int path);
 
 #endif
