@@ -5,6 +5,9 @@ from ._borders import border_sums as border_sums
 from ._borders import lead_counts as lead_counts
 from ._borders import leaders as leaders
 from ._compiled import path_number as path_number
+from ._packing import packed as packed
+from ._packing import slabs as slabs
+from ._packing import unpacked as unpacked
 from ._smooth import reach as reach
 from ._smooth import smooth as smooth
 from ._smooth import smooth_along as smooth_along

@@ -1,7 +1,8 @@
 """The two passes over the whole specimen: one for the offsets, and one for the integrals.
 
-The widened fields of a small specimen are kept between the passes. Those of a large one are made
-again, so that its size does not matter to the memory. The results are the same.
+The widened fields of a small specimen are kept between the passes, in 16 bits. Those of a large
+one are made again, so that its size does not matter to the memory. They are rounded alike, so the
+results are the same.
 """
 
 from collections.abc import Callable
@@ -23,9 +24,9 @@ from ..blocks import (
     read_patch,
     reduce_patches,
 )
-from ..fields import leaders
+from ..fields import leaders, packed, unpacked
 from ..geometry import Lattice
-from ._field import Field, Model, field_of, halo_of
+from ._field import Field, Inside, Model, field_of, halo_of
 from ._grid import Grid, grid_of, part_of
 from ._offsets import keeping, leads_of
 from ._sums import TileSums, added, tile_sums, with_volumes
@@ -69,13 +70,29 @@ class Passes(NamedTuple):
         )
 
 
+class _Kept(NamedTuple):
+    """A `Field` with its shares packed."""
+
+    start: Index
+    shares: NDArray[np.uint16]
+    inside: Inside
+    volumes: FloatArray
+
+    @classmethod
+    def of(cls, field: Field) -> "_Kept":
+        return cls(field.start, packed(field.shares), field.inside, field.volumes)
+
+    def field(self) -> Field:
+        return Field(self.start, unpacked(self.shares), self.inside, self.volumes)
+
+
 class _Survey(NamedTuple):
     """The phases' volumes, the counts of their leads, and the voxels in each layer of each axis."""
 
     volumes: FloatArray
     leads: IntArray
     profiles: list[FloatArray]
-    kept: list[Field]
+    kept: list[_Kept]
 
 
 def measure_whole(
@@ -90,9 +107,9 @@ def measure_whole(
 
     def over_fields(work: Callable[[Field], Any], merge: Callable[..., Any], title: str) -> Any:
         if not survey.kept:
-            return passes.reduce(work, merge, title)
+            return passes.reduce(partial(_as_if_kept, work), merge, title)
         results = each_box(
-            lambda start, _: work(survey.kept[start[0]]),
+            lambda start, _: work(survey.kept[start[0]].field()),
             [range(len(survey.kept) + 1)],
             threads=passes.workers or available_cores(),
             progress=passes.progress,
@@ -137,7 +154,7 @@ def _can_keep(passes: Passes) -> bool:
     if any(map(is_dask, window.arrays)):
         return False
     most = _KEPT_BYTES if isinstance(window.image, np.ndarray) else _KEPT_BYTES_OF_A_STORE
-    return 4 * (passes.model.phases - 1) * prod(window.shape) <= min(most, memory_limit() // 8)
+    return 2 * (passes.model.phases - 1) * prod(window.shape) <= min(most, memory_limit() // 8)
 
 
 def _check_memory(passes: Passes, scale: float) -> None:
@@ -156,6 +173,10 @@ def _on_field(work: Callable[[Field], Any], model: Model, widening: Widening, pa
     return work(field_of(model, widening, patch))
 
 
+def _as_if_kept(work: Callable[[Field], Any], field: Field) -> Any:
+    return work(_Kept.of(field).field())
+
+
 def _survey(offsets: FloatArray, shape: Index, keep: bool, field: Field) -> _Survey:
     inside = field.own_inside
     profiles = [np.zeros(n) for n in shape]
@@ -163,8 +184,7 @@ def _survey(offsets: FloatArray, shape: Index, keep: bool, field: Field) -> _Sur
         others = tuple(k for k in range(len(shape)) if k != axis)
         whole = prod(field.shape) // n
         profile[at : at + n] = whole if inside is None else inside.sum(others, np.int32)
-    # A copy lets go of the halo.
-    kept = [field._replace(shares=field.shares.copy())] if keep else []
+    kept = [_Kept.of(field)] if keep else []
     return _Survey(field.volumes, leads_of(field, offsets), profiles, kept)
 
 

@@ -123,9 +123,11 @@ class Model:
             labels = thresholded(patch.data, self.thresholds)
             return self._spread_labels(labels, piece), labels, piece.inside
         grey = self.grey(piece)
-        smoothed = smooth(grey, self.smoothing)
+        inside = piece.inside
+        del piece
+        smoothed = smooth(grey, self.smoothing) if self.smoothing.any() else grey
         labels = self.labelled(smoothed)
-        return self.shared(grey, smoothed, labels), labels, piece.inside
+        return self.shared(grey, smoothed, labels), labels, inside
 
     def grey(self, piece: Piece) -> Floats:
         """The grey values without shading, skin and wild voxels, continued beyond the outline."""

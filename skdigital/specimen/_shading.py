@@ -13,6 +13,7 @@ import numpy as np
 
 from .._arguments import FloatArray, IntArray
 from ..blocks import Index
+from ..fields import slabs
 from ._grids import LARGEST, Floats, Grid
 
 _GRID_SIDE = 48
@@ -47,9 +48,11 @@ class Shading:
         """The grey values for the stored `values` of a box."""
         # A wild value must not overflow.
         reach = min(1e6 * self.contrast, LARGEST)
-        grey: Floats = values - np.float32(self.dark)
-        np.clip(grey, -reach, reach, out=grey)
-        grey *= np.float32(1 / self.contrast)
+        grey = np.empty(values.shape, np.float32)
+        for slab in slabs(values.shape):
+            np.subtract(values[slab], np.float32(self.dark), out=grey[slab])
+            grey[slab].clip(-reach, reach, out=grey[slab])
+            grey[slab] *= np.float32(1 / self.contrast)
         if self.varying is not None:
             offset, gain = self.varying
             grey -= offset.at(origin, values.shape)

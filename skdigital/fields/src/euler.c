@@ -74,6 +74,9 @@ INLINE void refine_rows(const skd_borders_job *job, strip *s, ptrdiff_t z)
                 layers[k] = (const float *)(shares_at(job, layer, s->y + row - RIM, 0) +
                                             share * job->shares.step);
             }
+            const uint8_t *coming = shares_at(job, smaller(z + 3, shape[0] - 1), s->y + row - RIM, 0);
+            for (ptrdiff_t x = 0; x < shape[2]; x += LINE)
+                PREFETCH(coming + share * job->shares.step + x * sizeof(float));
             refine(s->line + 2 * row * size, s->line + (2 * row + 1) * size, layers, shape[2]);
         }
         for (ptrdiff_t k = 0; k < 2 * rows; k++) {

@@ -7,7 +7,8 @@
  */
 #include "floats.h"
 
-enum { VECTORS_AT_ONCE = 4 };
+/* Planes of the result are made several at once, so that the ring is fetched less often. */
+enum { VECTORS_AT_ONCE = 4, PLANES_AT_ONCE = 4, ROWS_AHEAD = 3 };
 
 /* The index that `i` has in an axis of length `n` which is mirrored at both ends. */
 INLINE ptrdiff_t mirrored(ptrdiff_t i, ptrdiff_t n)
@@ -77,11 +78,11 @@ INLINE int smooth(const skd_smooth_job *job, const int vector)
     /* An odd number of cache lines keeps the rows of one sum from competing for one cache set. */
     const ptrdiff_t pitch = whole_lines(nx) | LINE;
     const ptrdiff_t plane = (ny * pitch) | LINE;
-    const ptrdiff_t held_planes = smaller(2 * rz + 1, nz);
+    const ptrdiff_t held_planes = smaller(2 * rz + PLANES_AT_ONCE, nz);
     const ptrdiff_t held_rows = smaller(2 * ry + 1, ny);
     const ptrdiff_t line_size = 2 * whole_lines(rx) + pitch;
     const ptrdiff_t floats = held_planes * plane + held_rows * pitch + 2 * line_size;
-    const ptrdiff_t pointers = (2 * rz + 1) + (ny + 2 * ry) + 2 * (2 * rx + 1);
+    const ptrdiff_t pointers = (2 * rz + PLANES_AT_ONCE) + (ny + 2 * ry) + 2 * (2 * rx + 1);
 
     uint8_t *memory = malloc(floats * sizeof(float) + pointers * sizeof(float *) + 8 * LANES);
     if (!memory)
@@ -91,7 +92,7 @@ INLINE int smooth(const skd_smooth_job *job, const int vector)
     float *rows = carve(&cursor, held_rows * pitch * sizeof(float));
     float *lines = (float *)carve(&cursor, 2 * line_size * sizeof(float)) + whole_lines(rx);
     const float **along_z = (const float **)carve(&cursor, pointers * sizeof(float *)) + rz;
-    const float **along_y = along_z + rz + 1 + ry;
+    const float **along_y = along_z + rz + PLANES_AT_ONCE + ry;
     const float **along_x[2] = {along_y + ny + ry + rx, along_y + ny + ry + 3 * rx + 1};
     for (ptrdiff_t y = -ry; y < ny + ry; y++)
         along_y[y] = rows + mirrored(y, ny) % held_rows * pitch;
@@ -107,6 +108,9 @@ INLINE int smooth(const skd_smooth_job *job, const int vector)
             read_row(lines, row_of(&job->values, newest, 0), job->item_size, nx, rx);
             for (ptrdiff_t y = -ry; y < ny; y++) {
                 const ptrdiff_t last = y + ry;
+                if (last + ROWS_AHEAD < ny)
+                    for (ptrdiff_t x = 0; x < nx * job->item_size; x += LANES)
+                        PREFETCH(row_of(&job->values, newest, last + ROWS_AHEAD) + x);
                 if (last + 1 < ny)
                     read_row(lines + (last + 1) % 2 * line_size,
                              row_of(&job->values, newest, last + 1), job->item_size, nx, rx);
@@ -117,13 +121,16 @@ INLINE int smooth(const skd_smooth_job *job, const int vector)
                     sum_rows(filtered + y * pitch, along_y + y, job->weights[1], ry, nx, vector);
             }
         }
-        if (z < 0)
+        if (z < 0 || ((z + 1) % PLANES_AT_ONCE && z + 1 < nz))
             continue;
-        for (ptrdiff_t k = -rz; k <= rz; k++)
-            along_z[k] = planes + mirrored(z + k, nz) % held_planes * plane;
+        const ptrdiff_t count = z % PLANES_AT_ONCE + 1, first = z + 1 - count;
+        for (ptrdiff_t k = -rz; k < count + rz; k++)
+            along_z[k] = planes + mirrored(first + k, nz) % held_planes * plane;
         for (ptrdiff_t y = 0; y < ny; y++) {
-            sum_rows((float *)row_of(&job->out, z, y), along_z, job->weights[0], rz, nx, vector);
-            for (ptrdiff_t k = -rz; k <= rz; k++)
+            for (ptrdiff_t k = 0; k < count; k++)
+                sum_rows((float *)row_of(&job->out, first + k, y), along_z + k, job->weights[0], rz,
+                         nx, vector);
+            for (ptrdiff_t k = -rz; k < count + rz; k++)
                 along_z[k] += pitch;
         }
     }
