@@ -6,7 +6,7 @@ in the same order, which tells which of their pieces belong together.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
@@ -74,29 +74,30 @@ class Grid:
         return (missing,) * (3 - len(self.axes)) + tuple(int(values[axis]) for axis in self.axes)
 
     @cached_property
-    def steps(self) -> list[Index]:
+    def steps(self) -> tuple[Index, ...]:
         """The steps to all neighbours, in the kernel's order of axes."""
-        return [self.in_kernel(step, 0) for step in np.argwhere(self.joined) - 1 if step.any()]
-
-    @cached_property
-    def diagonals(self) -> list[tuple[Index, list[Index]]]:
-        """One of each two opposite diagonal steps, and the ways to make it of two shorter steps."""
-
-        def detours(step: Index) -> list[Index]:
-            corners = product(*({0, along} for along in step))
-            return [
-                corner
-                for corner in corners
-                if corner in self.steps
-                and tuple(a - b for a, b in zip(step, corner, strict=True)) in self.steps
-            ]
-
-        backwards = [step for step in self.steps if step < (0, 0, 0) and step.count(0) < 2]
-        return [(step, detours(step)) for step in backwards]
+        joined = self.joined.transpose(self.axes)
+        missing = (0,) * (3 - joined.ndim)
+        return tuple(missing + tuple(at) for at in (np.argwhere(joined) - 1).tolist() if any(at))
 
     def as_bytes(self, voxels: NDArray[Any]) -> NDArray[np.uint8]:
         rows = with_contiguous_rows(voxels.astype(bool, copy=False).transpose(self.axes))
         return (rows if rows.ndim == 3 else rows[None]).view(np.uint8)
+
+
+@cache
+def _diagonals(steps: tuple[Index, ...]) -> list[tuple[Index, list[Index]]]:
+    """One of each two opposite diagonal steps, and the ways to make it of two shorter steps."""
+
+    def detours(step: Index) -> list[Index]:
+        corners = product(*({0, along} for along in step))
+        return [
+            corner
+            for corner in corners
+            if corner in steps and tuple(a - b for a, b in zip(step, corner, strict=True)) in steps
+        ]
+
+    return [(step, detours(step)) for step in steps if step < (0, 0, 0) and step.count(0) < 2]
 
 
 def opposite_neighbours(joined: BoolArray) -> BoolArray:
@@ -131,7 +132,7 @@ class Pieces:
     ) -> None:
         self.grid, self.start, self.shape = grid, block.start, chosen.shape
         self.owned = tuple(side.stop for side in block.owned)
-        self.runs = Runs(grid.as_bytes(chosen), grid.diagonals)
+        self.runs = Runs(grid.as_bytes(chosen), _diagonals(grid.steps))
         sizes = firsts = np.zeros(self.runs.components, np.int64)
         if measured:
             strides = [prod(grid.shape[axis + 1 :]) for axis in range(chosen.ndim)]
