@@ -98,12 +98,14 @@ class AnalysisWidget(Panel):
         before = self.run
         assert before is not None
         painted = self._drawn().copy()
+        shown = scan_of(self._scan_layer)
         typed = self._typed()
         outline = self.outline.isChecked()
 
         def work(progress: Progress) -> Run:
             corrections = before.request.corrections.after(before.drawing, painted)
-            return before.again(typed, outline, corrections).run(progress)
+            source = before.request.source.calibrated_like(shown, progress)
+            return before.again(source, typed, outline, corrections).run(progress)
 
         self.start(work, lambda run: self._show(run, self._scan_layer, painted))
 

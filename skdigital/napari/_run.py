@@ -48,6 +48,13 @@ class Source:
         is_alike = np.array_equal(scan.basis, stored.basis) and scan.unit == stored.unit
         return cls(name, replace(scan, mask=stored.mask), file, is_alike)
 
+    def calibrated_like(self, shown: Scan, progress: Progress) -> "Source":
+        """The same values, with the voxel size that a layer has now."""
+        if np.array_equal(shown.basis, self.scan.basis) and shown.unit == self.scan.unit:
+            return self
+        scan = replace(shown, data=self.scan.data, mask=self.scan.mask)
+        return self.checked(self.name, scan, self.file, progress)
+
 
 @dataclass(frozen=True, eq=False)
 class Request:
@@ -83,7 +90,9 @@ class Run:
     specimen: Specimen
     drawing: Drawing
 
-    def again(self, typed: dict[str, str], outline: bool, corrections: Corrections) -> Request:
+    def again(
+        self, source: Source, typed: dict[str, str], outline: bool, corrections: Corrections
+    ) -> Request:
         """The request for the same scan. Painted labels keep their names and the scale."""
         if corrections.labels is not None:
             before = self.request.typed
@@ -91,10 +100,11 @@ class Run:
             if "," not in typed.get("phases", ""):
                 kept["phases"] = ",".join(self.specimen.names)
             has_same_lengths = all(typed.get(k) == before.get(k) for k in ("spacing", "unit"))
+            has_same_lengths &= "spacing" in typed or source is self.request.source
             if "scale" not in typed and has_same_lengths:
                 kept["scale"] = _text(self.study.scale)
             typed = {name: text for name, text in typed.items() if name != "threshold"} | kept
-        return Request(self.request.source, typed, outline, corrections)
+        return Request(source, typed, outline, corrections)
 
     @property
     def inputs(self) -> dict[str, Any]:

@@ -193,6 +193,18 @@ def test_the_voxel_size_that_napari_did_not_read(viewer, widget, press, save, gr
     assert_repeats(widget, save())
 
 
+def test_measuring_again_takes_the_scale_that_the_layer_has_now(
+    viewer, widget, press, save, opened
+):
+    press(widget, widget.run_button)
+    before = widget.run.specimen.spacing
+    opened.scale = 10 * opened.scale
+    press(widget, widget.again_button)
+    assert widget.run.specimen.spacing == pytest.approx(10 * before)
+    assert viewer.layers[-1].scale == pytest.approx(opened.scale)
+    assert_repeats(widget, save())
+
+
 def test_a_layer_that_differs_from_its_file_is_saved(viewer, widget, press, save, opened, grey):
     opened.data = grey[::-1].copy() ** 2
     opened.shear = [0.25]
