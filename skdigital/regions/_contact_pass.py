@@ -11,7 +11,7 @@ from .._arguments import FloatArray, IntArray, Progress, StoredArray
 from ..blocks import BLOCK_VOXELS, Block, Patch, open_window, reduce_patches
 from ..counting import checked_mask, kernel_path, whole_numbers
 from ..geometry import Lattice, ball_volume, normalized, voronoi_shares
-from . import _objects
+from . import _objects, _tallies
 from ._runs import Labels, basis_in_space, check_axes, cut_runs, union, warn_of_negative
 
 _RANK_BITS = np.uint64(32)
@@ -63,7 +63,7 @@ def read_contacts(
         mask = None
     parts: list[_Tallies] = reduce_patches(
         open_window(labels, mask, "background"),
-        _objects.MARGIN,
+        _tallies.MARGIN,
         partial(_tally_patch, tables, objects),
         _chained,
         # The tallies of such a block stay in the cache, even if its objects are small.
@@ -131,7 +131,7 @@ def _tally_patch(tables: _Tables, objects: Labels | None, patch: Patch) -> list[
     if least_value < 0:
         data = np.maximum(data, 0)
     labels, first, runs = cut_runs(data.view(data.dtype.str.replace("i", "u")), patch.origin)
-    if len(labels) >= _objects.UNKNOWN:
+    if len(labels) >= _tallies.UNKNOWN:
         return _chained([_tally_patch(tables, objects, half) for half in _halves(patch)])
 
     # Label k of the patch gets the number k + 1.
@@ -144,20 +144,20 @@ def _tally_patch(tables: _Tables, objects: Labels | None, patch: Patch) -> list[
     corner = (0, *patch.origin)[-3:]
     painted = _objects.paint(first, runs, kept, corner, (1, *data.shape)[-3:]).reshape(data.shape)
     if outside is not None:
-        painted[outside] = _objects.UNKNOWN
+        painted[outside] = _tallies.UNKNOWN
     numbers = _with_margin(painted, patch)
     start = (0, *(side.start for side in patch.place))[-3:]
     least = 1 if objects is None else 0
-    rows = _objects.tally_pairs(numbers, start, tables, least, kernel_path() != "portable")
+    rows = _tallies.tally_pairs(numbers, start, tables, least, kernel_path() != "portable")
     return [_Tallies(rows, by_number, least_value)]
 
 
 def _with_margin(painted: NDArray[np.int32], patch: Patch) -> NDArray[np.uint16]:
     """The patch's own voxels and the kernel's margin, which is unknown beyond the image."""
-    shape = [side.stop - side.start + 2 * _objects.MARGIN for side in patch.own]
-    shape[-1] += _objects.LANES
-    numbers = np.full(shape, _objects.UNKNOWN, np.uint16)
-    starts = [_objects.MARGIN - side.start for side in patch.own]
+    shape = [side.stop - side.start + 2 * _tallies.MARGIN for side in patch.own]
+    shape[-1] += _tallies.LANES
+    numbers = np.full(shape, _tallies.UNKNOWN, np.uint16)
+    starts = [_tallies.MARGIN - side.start for side in patch.own]
     numbers[tuple(map(slice, starts, np.add(starts, painted.shape)))] = painted
     return numbers.reshape(-1, *shape[-2:])
 
@@ -169,8 +169,8 @@ def _halves(patch: Patch) -> list[Patch]:
     middle = (side.start + side.stop) // 2
     halves = []
     for start, stop in (side.start, middle), (middle, side.stop):
-        low = max(start - _objects.MARGIN, 0)
-        region = (*(slice(None),) * axis, slice(low, stop + _objects.MARGIN))
+        low = max(start - _tallies.MARGIN, 0)
+        region = (*(slice(None),) * axis, slice(low, stop + _tallies.MARGIN))
         origin = list(patch.origin)
         origin[axis] += low
         own = list(patch.own)
@@ -193,7 +193,7 @@ def _summed(parts: list[_Tallies], tables: _Tables, lattice: Lattice) -> Touchin
         end += len(first)
     tallies = tuple(part.rows for part in parts)
     parts.clear()
-    keys, area, centres, vectors, at_border = _objects.sum_contacts(tallies, keys, tables)
+    keys, area, centres, vectors, at_border = _tallies.sum_contacts(tallies, keys, tables)
     del tallies
     with np.errstate(invalid="ignore"):
         normal = normalized(vectors[:, -lattice.ndim :])

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import skdigital as skd
-from skdigital.regions import _contact_pass, _objects
+from skdigital.regions import _contact_pass, _tallies
 
 
 def points(rng, half, basis):
@@ -216,7 +216,7 @@ def test_more_labels_and_faces_than_16_bits_hold():
     assert set((found.label_b - found.label_a).tolist()) == {1, 260}
     with mock.patch.object(_contact_pass, "BLOCK_VOXELS", 2**16):
         assert_same(skd.contacts(labels), found)
-    assert labels.size > _objects.UNKNOWN
+    assert labels.size > _tallies.UNKNOWN
     plates = np.broadcast_to(np.array([1, 2])[:, None, None], (2, 260, 260))
     assert skd.contacts(plates).area.tolist() == [260**2]
 

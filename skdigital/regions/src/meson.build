@@ -1,20 +1,23 @@
-objects = static_library(
-  'objects',
-  [
+# The Cython modules only pass arguments on, and optimising them would be most of the build's time.
+foreach name, sources : {
+  'objects': [
     'runs.c', 'sums.c', 'moments.c', 'neighbours.c', 'polytope.c', 'hulls.c', 'slices.c',
-    'boxes.c', 'inscribed.c', 'contact_pairs.c', 'contact_areas.c',
+    'boxes.c', 'inscribed.c',
   ],
-  dependencies: meson.get_compiler('c').find_library('m', required: false),
-  gnu_symbol_visibility: 'hidden',
-  pic: true,
-)
-
-# The Cython module only passes arguments on, and optimising it would be most of the build's time.
-py.extension_module(
-  '_objects',
-  '_objects.pyx',
-  link_with: objects,
-  override_options: ['optimization=1'],
-  subdir: 'skdigital/regions',
-  install: true,
-)
+  'tallies': ['contact_pairs.c', 'contact_areas.c'],
+}
+  py.extension_module(
+    '_' + name,
+    '_' + name + '.pyx',
+    link_with: static_library(
+      name,
+      sources,
+      dependencies: meson.get_compiler('c').find_library('m', required: false),
+      gnu_symbol_visibility: 'hidden',
+      pic: true,
+    ),
+    override_options: ['optimization=1'],
+    subdir: 'skdigital/regions',
+    install: true,
+  )
+endforeach
