@@ -8,6 +8,8 @@ from ._compiled import path_number as path_number
 from ._packing import packed as packed
 from ._packing import slabs as slabs
 from ._packing import unpacked as unpacked
+from ._smooth import WIDEST as WIDEST
 from ._smooth import reach as reach
 from ._smooth import smooth as smooth
 from ._smooth import smooth_along as smooth_along
+from ._smooth import smoothing_matrix as smoothing_matrix

@@ -13,15 +13,15 @@ from ._compiled import kernel, path_number
 
 # The bell ends this many widths from its centre.
 _CUT = 4.0
-_WIDEST = 1000.0
+WIDEST = 1000.0
 _READ_DIRECTLY = (np.float32, np.uint8, np.uint16)
 
 
 def reach(width: float) -> int:
     """How many voxels to either side `smooth` reads at this `width`."""
-    if not 0 <= width <= _WIDEST:
+    if not 0 <= width <= WIDEST:
         raise ValueError(
-            f"A smoothing width of {width:g} voxels is out of range. Pass 0 to {_WIDEST:g}."
+            f"A smoothing width of {width:g} voxels is out of range. Pass 0 to {WIDEST:g}."
         )
     return max(ceil(_CUT * width) - 1, 1) if width else 0
 
@@ -73,6 +73,13 @@ def smooth_along(
         out[behind] += weight * values[ahead]
         out[ahead] += weight * values[behind]
     return out
+
+
+def smoothing_matrix(width: float, length: int) -> NDArray[np.float32]:
+    """The weight of each voxel of a line, in the columns, in the smoothed value of each."""
+    from scipy.linalg import toeplitz
+
+    return np.asarray(toeplitz(np.pad(_weights(width), (0, length))[:length]))
 
 
 def _readable(array: NDArray[Any]) -> NDArray[Any]:

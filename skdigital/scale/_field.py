@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._arguments import FloatArray
 from ..blocks import Index, Patch, Region
-from ..fields import RIM, smooth, smooth_along
+from ..fields import RIM, smooth, smooth_along, smoothing_matrix
 from ._widening import Widening, turns_of
 
 Floats = NDArray[np.float32]
@@ -75,9 +75,11 @@ def widened(shares: Floats, inside: Inside, widening: Widening, patch: Patch) ->
     So the faces of the image act as those of a mask do, and neither adds a surface.
     """
     source, target, shape, kept = [], [], [], []
-    for side, reach, length in zip(patch.own, widening.reaches, shares.shape[1:], strict=True):
-        # Zeros stand for what lies beyond a face. The smoothing's mirror doubles their number.
-        zeros = RIM + (reach if widening.diagonals else reach // 2)
+    margins = widening.margins(shares.shape[1:])
+    sides = zip(patch.own, widening.reaches, margins, shares.shape[1:], strict=True)
+    for side, reach, margin, length in sides:
+        # Zeros stand for what lies beyond a face.
+        zeros = RIM + margin
         first = max(side.start - reach - RIM, -zeros)
         last = min(side.stop + reach + RIM, length + zeros)
         source.append(slice(max(first, 0), min(last, length)))
@@ -99,16 +101,21 @@ def widened(shares: Floats, inside: Inside, widening: Widening, patch: Patch) ->
     own = _inner(len(shape))
     result = padded[:, *kept]
     volumes = np.array([_sum(share[own]) for share in result])
+    matrices = {}
+    for axis in widening.wide_axes(shares.shape[1:]):
+        matrices[axis] = _mean_over(target[axis], widening.widths[axis], shape[axis])
+    widths = [0.0 if axis in matrices else width for axis, width in enumerate(widening.widths)]
+    narrow = widening._replace(widths=tuple(widths))
     for share in padded:
-        _blur(share, widening)
+        _multiply(_blur(share, narrow), matrices)
 
     present = np.zeros(shape, bool)
     if inside is not None or widening.diagonals:
         present[*target] = True if inside is None else inside[*source]
-        weights = _blur(present.astype(np.float32), widening)[*kept]
+        weights = _multiply(_blur(present.astype(np.float32), narrow), matrices)[*kept]
         result /= np.maximum(weights, np.finfo(np.float32).tiny, out=weights)
     else:
-        for axis, width in enumerate(widening.widths):
+        for axis, width in enumerate(widths):
             line = np.zeros(shape[axis], bool)
             line[target[axis]] = True
             _make_up_for_faces(result.swapaxes(0, axis + 1), line, kept[axis], width)
@@ -129,6 +136,20 @@ def _blur(values: Floats, widening: Widening) -> Floats:
             smooth(values, widths, values)
     for step, width in widening.diagonals:
         values[...] = smooth_along(values, step, width)
+    return values
+
+
+def _mean_over(present: slice, width: float, length: int) -> Floats:
+    """The matrix that gives each voxel of a line the weighted mean of those that are `present`."""
+    matrix = smoothing_matrix(width, length)
+    matrix /= matrix[:, present].sum(axis=1, keepdims=True)
+    return matrix
+
+
+def _multiply(values: Floats, matrices: dict[int, Floats]) -> Floats:
+    for axis, matrix in matrices.items():
+        lines = np.moveaxis(values, axis, -1)
+        lines[...] = np.tensordot(lines, matrix, (-1, 1))
     return values
 
 

@@ -24,7 +24,7 @@ from ..blocks import (
     read_patch,
     reduce_patches,
 )
-from ..fields import leaders, packed, unpacked
+from ..fields import WIDEST, leaders, packed, unpacked
 from ..geometry import Lattice
 from ._field import Field, Inside, Model, field_of, halo_of
 from ._grid import Grid, grid_of, part_of
@@ -99,7 +99,7 @@ def measure_whole(
     passes: Passes, lattice: Lattice, scale: float, guess: FloatArray
 ) -> tuple[FloatArray, Grid, TileSums]:
     """The offsets that keep the volumes, starting from a `guess`, and the sums over the tiles."""
-    _check_memory(passes, scale)
+    _check_size(passes, scale)
     work = partial(_survey, guess, passes.window.shape, _can_keep(passes))
     survey: _Survey = passes.reduce(work, _merged, "Blurring to the scale")
     if not survey.profiles[0].any():
@@ -157,16 +157,22 @@ def _can_keep(passes: Passes) -> bool:
     return 2 * (passes.model.phases - 1) * prod(window.shape) <= min(most, memory_limit() // 8)
 
 
-def _check_memory(passes: Passes, scale: float) -> None:
+def _check_size(passes: Passes, scale: float) -> None:
+    widest = max(passes.widening.widths)
+    if widest > WIDEST or _working_bytes(passes) > memory_limit():
+        raise ValueError(
+            f"scale={scale:g} spans {widest:.0f} voxels, which is too many. Pass a smaller scale, "
+            "or first bin the scan along its finest axes."
+        )
+
+
+def _working_bytes(passes: Passes) -> int:
     # A block is not cut below four times the halos on its two sides.
     halo = halo_of(passes.model, passes.widening)
-    sides = zip(passes.window.shape, passes.widening.reaches, strict=True)
-    voxels = prod(min(n, 8 * halo) + 2 * reach for n, reach in sides)
-    if _WORKING_BYTES * passes.model.phases * voxels > memory_limit():
-        raise ValueError(
-            f"scale={scale:g} spans {max(passes.widening.widths):.0f} voxels, too many for the "
-            "memory. Pass a smaller scale, or bin the scan first."
-        )
+    shape = passes.window.shape
+    sides = zip(shape, passes.widening.reaches, passes.widening.margins(shape), strict=True)
+    voxels = prod(min(n + 2 * margin, 8 * halo + 2 * reach) for n, reach, margin in sides)
+    return _WORKING_BYTES * passes.model.phases * voxels
 
 
 def _on_field(work: Callable[[Field], Any], model: Model, widening: Widening, patch: Patch) -> Any:

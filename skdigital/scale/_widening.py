@@ -17,6 +17,7 @@ _LEAST_VARIANCE = 1 / 12
 _DEFAULT_WIDTHS = 1.5
 # With any less, the shares would not extend to the voxels just outside the specimen.
 _LEAST_WIDTH = 0.05
+_LEAST_WIDE_REACH = 48
 _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _ROUNDING = 1e-6
 
@@ -35,6 +36,20 @@ class Widening(NamedTuple):
             + sum(abs(step[axis]) * reach(along) for step, along in self.diagonals)
             for axis, width in enumerate(self.widths)
         )
+
+    def wide_axes(self, shape: tuple[int, ...]) -> list[int]:
+        """Where it spans so much of an array that a matrix is faster than the filter."""
+        if self.diagonals:
+            return []
+        sides = enumerate(zip(self.reaches, shape, strict=True))
+        return [axis for axis, (far, length) in sides if far > max(length / 4, _LEAST_WIDE_REACH)]
+
+    def margins(self, shape: tuple[int, ...]) -> list[int]:
+        """The zeros that it needs beyond the faces of an array. The filter mirrors them."""
+        if self.diagonals:
+            return list(self.reaches)
+        wide = self.wide_axes(shape)
+        return [0 if axis in wide else far // 2 for axis, far in enumerate(self.reaches)]
 
 
 def turns_of(width: float) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import skdigital as skd
 from skdigital.blocks import Patch
 from skdigital.fields import leaders
 from skdigital.geometry import as_lattice
-from skdigital.scale import Layout, _whole, widening_to
+from skdigital.scale import Layout, _whole, _widening, widening_to
 from skdigital.scale._field import widened
 from skdigital.scale._grid import even_tiles
 from skdigital.scale._offsets import offsets_of
@@ -230,6 +230,27 @@ def test_a_mask_gives_what_a_crop_gives():
     assert_same(masked, cropped)
     assert masked.ranges(material=True) == pytest.approx(cropped.ranges(material=True), rel=1e-4)
     assert masked.volume == cropped.volume
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_a_matrix_widens_as_the_filter_does(masked, monkeypatch):
+    image = field((12, 90, 70), (1, 12, 12)) > 0
+    keywords = {"basis": np.diag([10.0, 1, 1]), "mask": None}
+    if masked:
+        keywords["mask"] = distances(image.shape, np.eye(3)) < 40
+    by_matrix = measured(image, 15, **keywords)
+    assert widening_to(15, as_lattice(3, (10, 1, 1)), [0] * 3).wide_axes(image.shape) == [1, 2]
+    monkeypatch.setattr(_widening, "_LEAST_WIDE_REACH", np.inf)
+    assert_same(measured(image, 15, **keywords), by_matrix, rel=1e-3)
+
+
+def test_flat_voxels_are_measured_or_refused_with_a_remedy():
+    layers = np.zeros((24, 30, 30), bool)
+    layers[8:16] = True
+    found = skd.analyze(layers, 450, spacing=(300, 1, 1), outline=False).phases[1]
+    assert found.surface_density == pytest.approx(2 / (24 * 300), rel=1e-4)
+    with pytest.raises(ValueError, match=r"spans 4500 voxels.*bin the scan along its finest axes"):
+        skd.analyze(layers, 4500, spacing=(3000, 1, 1), outline=False)
 
 
 def test_an_outline_adds_no_surface():
