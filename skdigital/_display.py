@@ -1,5 +1,6 @@
 """Numbers, units and the names of the densities as people read them."""
 
+import re
 from math import floor, isfinite, isnan, log10, nan
 
 from ._arguments import check_choice
@@ -12,6 +13,14 @@ _TITLES = {
     "euler_density": ("Euler density", "Euler density"),
 }
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# Control characters in a file's name or header would drive a terminal. The last range holds the
+# bytes of a name that could not be decoded.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """`text` with control characters and undecodable bytes spelled out."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def unit_power(unit: str | None, power: int) -> str:

@@ -1,15 +1,12 @@
 """A table as a CSV file that a spreadsheet opens as it is meant."""
 
 import csv
-import re
 from collections.abc import Mapping, Sequence
 from io import StringIO
 from typing import Any
 
+from .._display import printable
 from .._records import json_value
-
-# Control characters, and the bytes of a name that could not be decoded.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def csv_bytes(columns: Mapping[str, Sequence[Any]]) -> bytes:
@@ -31,11 +28,6 @@ def csv_text(rows: Sequence[Sequence[Any]]) -> str:
 def csv_file(text: str) -> bytes:
     # Without the byte-order mark, Excel takes UTF-8 for the local code page.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")
-
-
-def printable(text: str) -> str:
-    """`text` with control characters and undecodable bytes spelled out."""
-    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def _cell(value: object) -> object:

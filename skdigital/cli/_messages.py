@@ -4,6 +4,8 @@ import re
 
 import click
 
+from .._display import printable
+
 # What the library raises for bad input. Anything else is a fault of ours and keeps its traceback.
 BAD_INPUT = (click.ClickException, ValueError, TypeError, OSError, ImportError, MemoryError)
 
@@ -13,13 +15,6 @@ _KEYWORD_AND_FLAG = re.compile(r"\w+= \((--[\w-]+)\)")
 _KEYWORD = re.compile(
     r"""(?<![\w/.-])([a-z_]+)=("[^"]*"|'[^']*'|\([^()]*\)|\[[^][]*\]|[-+\w.]*\w)?(?![\w/=])"""
 )
-# Control characters in a file's name or header would otherwise drive the terminal.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-
-
-def printable(text: str) -> str:
-    """`text` with control characters and undecodable bytes spelled out."""
-    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def one_line(message: object) -> str:

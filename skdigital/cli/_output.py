@@ -11,11 +11,10 @@ from typing import Any
 
 import click
 
-from .._display import with_error
+from .._display import printable, with_error
 from .._records import json_value
 from ..analysis import csv_file, csv_text
 from ..io import check_writable, replacing
-from ._messages import printable
 
 # For a terminal that lacks them.
 _SYMBOLS = {"×": "x", "±": "+-", "²": "^2", "³": "^3", "µ": "u"}
