@@ -13,10 +13,10 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from .._arguments import Progress, warn
+from .._arguments import Progress
 from .._findings import Finding
 from ..blocks import as_image
-from ..io import Scan, conversion, in_unit, read, read_mask
+from ..io import Scan, conversion, in_unit, read, read_mask, warn_of_borrowed_unit
 from ..specimen import Specimen, segment
 
 _OF_READING = ("dataset", "channel", "time", "axes", "shape", "dtype", "offset", "values")
@@ -97,11 +97,7 @@ class Entry:
         keywords = self._chosen(_OF_THE_LATTICE)
         if is_path(image):
             image = read(image, **keywords, **{"values": "auto", **self._chosen(_OF_READING)})
-            if "spacing" in keywords and "unit" not in keywords and image.unit:
-                warn(
-                    f"The given voxel size has no unit, and is taken in the file's, {image.unit}. "
-                    "Pass unit= with it, or fill the column unit of the sheet."
-                )
+            warn_of_borrowed_unit(image)
             keywords = {}
         if isinstance(image, Scan) and not keywords.keys() & {"spacing", "basis"}:
             image = in_unit(in_unit(image, keywords.get("unit")), self.unit)

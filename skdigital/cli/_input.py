@@ -25,6 +25,7 @@ from ..io import (
     no_data_words,
     read,
     read_mask,
+    warn_of_borrowed_unit,
 )
 from ._cluster import connect, distributed_array
 from ._mask import Cylinder
@@ -214,6 +215,7 @@ class Inputs:
                     f"{name} is a volume of a single slice, which has no interior in 3D. "
                     f"Pass --axes {axes} to measure it as a 2D image."
                 ) from error
+            warn_of_borrowed_unit(opened.scan)
         return opened, replace(report, record={**report.record, "cautions": cautions})
 
     def _open(self, name: str, unit: str | None) -> OpenedScan:

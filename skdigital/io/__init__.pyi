@@ -11,6 +11,7 @@ from ._mask import read_beside as read_beside
 from ._mask import read_mask as read_mask
 from ._read import by_path as by_path
 from ._read import read as read
+from ._read import warn_of_borrowed_unit as warn_of_borrowed_unit
 from ._scan import Scan as Scan
 from ._scan import axes_of_plane as axes_of_plane
 from ._scan import in_unit as in_unit

@@ -22,6 +22,8 @@ from ._statements import Interpreted, interpret, report, with_checked_mask
 from ._stored import ReadRequest, Refusal, refusing
 from .formats._zarr import open_url
 
+_BORROWED_UNIT = ", in the unit of "
+
 
 def read(
     path: str | os.PathLike[str],
@@ -167,6 +169,16 @@ def open_scan(
     )
 
 
+def warn_of_borrowed_unit(scan: Scan) -> None:
+    """A voxel size that was given in µm would be 1000 times too large in a header's mm."""
+    header = scan._provenance.header if scan._provenance else None
+    if header and _BORROWED_UNIT in (scan.calibration or ""):
+        warn(
+            f"The given voxel size has no unit, and is taken in the file's, {header.unit}. "
+            "Pass unit= (--unit) with it."
+        )
+
+
 def _from_arguments(
     name: str,
     header: Calibration | None,
@@ -178,7 +190,7 @@ def _from_arguments(
     """The basis, its unit and where it came from, if the user gives the steps."""
     source = "the spacing argument" if basis is None else "the basis argument"
     if unit is None and header and header.unit:
-        unit, source = header.unit, f"{source}, in the unit of {header.source}"
+        unit, source = header.unit, f"{source}{_BORROWED_UNIT}{header.source}"
     if basis is None and header and len(header.steps) == ndim and _is_sheared(header.steps):
         warn(
             f"{name} has oblique axes, which spacing= (--spacing) replaces by right angles. "

@@ -24,9 +24,10 @@ def opened(
     if isinstance(image, Specimen):
         raise TypeError("image is a Specimen already. Pass the scan that it was made from.")
     if isinstance(image, str | os.PathLike):
-        from ..io import read
+        from ..io import read, warn_of_borrowed_unit
 
         image = read(image, spacing=spacing, basis=basis, unit=unit, values="auto")
+        warn_of_borrowed_unit(image)
         spacing = basis = unit = None
     if isinstance(mask, HasCalibration):
         mask = mask.__calibrated__().image
