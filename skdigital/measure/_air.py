@@ -233,8 +233,9 @@ def _axes_at_a_glance(glance: Glance | None) -> list[int]:
 def _has_plain_corner(foreground: IntArray, voxels: IntArray) -> bool:
     """Whether a phase is nearly absent from a corner, as it is beside any round specimen."""
     fractions = foreground / voxels
-    mean, ends = fractions.mean(), (slice(2), slice(-2, None))
-    corners = [fractions[rows, columns].mean() for rows in ends for columns in ends]
+    mean = fractions.sum() / fractions.size
+    ends = fractions[[0, -1]] + fractions[[1, -2]]
+    corners = ((ends[:, [0, -1]] + ends[:, [1, -2]]) / 4).ravel().tolist()
     return bool(min(corners) < mean / 4 or 1 - max(corners) < (1 - mean) / 4)
 
 

@@ -142,15 +142,18 @@ static void join_contacts(skd_runs *self, ptrdiff_t first, const uint64_t *conta
      * at a time that the processor cannot predict. */
     while (count) {
         ptrdiff_t kept = 0;
+        uint32_t here[BATCH], there[BATCH];
         for (ptrdiff_t k = 0; k < count; k++) {
             const uint64_t bits = left[k], rest = bits & (bits - 1);
             const int64_t place = 64 * (int64_t)(first + word[k]) + lowest_bit(bits);
-            join(self->component, runs_up_to(self, place) - 1,
-                 runs_up_to(self, place + offset) - 1);
+            here[k] = runs_up_to(self, place) - 1;
+            there[k] = runs_up_to(self, place + offset) - 1;
             left[kept] = rest;
             word[kept] = word[k];
             kept += rest != 0;
         }
+        /* In a loop of their own, the joins recover sooner from a branch that was mispredicted. */
+        for (ptrdiff_t k = 0; k < count; k++) join(self->component, here[k], there[k]);
         count = kept;
     }
 }
@@ -362,10 +365,11 @@ void skd_paint_runs(const skd_runs *self, const ptrdiff_t stop[3], const void *v
             }
 }
 
-ptrdiff_t skd_runs_in_box(const skd_runs *self, const ptrdiff_t start[3], const ptrdiff_t stop[3],
-                          uint32_t *out)
+static ptrdiff_t runs_in_box(const skd_runs *self, const ptrdiff_t start[3],
+                             const ptrdiff_t stop[3], uint32_t *out)
 {
     ptrdiff_t count = 0;
+    uint32_t spare;
     for (ptrdiff_t z = start[0]; z < stop[0]; z++)
         for (ptrdiff_t y = start[1]; y < stop[1]; y++) {
             const int64_t row = 64 * (int64_t)(z * self->plane + y * self->row);
@@ -373,10 +377,26 @@ ptrdiff_t skd_runs_in_box(const skd_runs *self, const ptrdiff_t start[3], const 
             const uint32_t is_set = self->shifted[1][place >> 6] >> (place & 63) & 1;
             const uint32_t first = runs_up_to(self, place) - is_set;
             const uint32_t runs = runs_up_to(self, row + stop[2] - 1) - first;
-            for (uint32_t k = 0; k < runs; k++) out[count + k] = self->component[first + k];
+            /* Across the rows there is one run or none, which no branch could foresee. */
+            if (stop[2] - start[2] == 1)
+                *(runs ? out + count : &spare) = self->component[first & -runs];
+            else
+                memcpy(out + count, self->component + first, runs * sizeof *out);
             count += runs;
         }
     return count;
+}
+
+WIDE static ptrdiff_t runs_in_box_wide(const skd_runs *self, const ptrdiff_t start[3],
+                                       const ptrdiff_t stop[3], uint32_t *out)
+{
+    return runs_in_box(self, start, stop, out);
+}
+
+ptrdiff_t skd_runs_in_box(const skd_runs *self, const ptrdiff_t start[3], const ptrdiff_t stop[3],
+                          uint32_t *out)
+{
+    return (runs_wide() ? runs_in_box_wide : runs_in_box)(self, start, stop, out);
 }
 
 int skd_runs_touching(const skd_runs *self, const skd_bytes *voxels, const int *steps,
