@@ -312,12 +312,12 @@ def coarse_scan_of(family, ndim, number, rng) -> list[Scan]:
 
 def _scanned(family, shape, voxel, blur, is_correlated, rng) -> Scan:
     model = family(rng, len(shape))
-    noise = _noise(is_correlated, rng)
+    noise = noise_of(is_correlated, rng)
     drawing = Drawing.of(model, [3 * side for side in shape], voxel / 3, rng)
     return drawing.scanned(3, voxel, blur, *noise, rng)
 
 
-def _noise(is_correlated, rng):
+def noise_of(is_correlated, rng):
     """Its standard deviation over the contrast, and the width of its correlation."""
     return min(rng.uniform(0, 0.12), 0.1), rng.uniform(0.6, 1.5) * is_correlated
 
@@ -328,7 +328,7 @@ def many_scans_of(family, ndim, number, rng) -> list[Scan]:
     found = []
     for turn, oversampling in enumerate((3, 3, 3, 4, 6)):
         blur = np.clip(rng.uniform(-0.2, 2), 0, None)
-        noise = _noise((number + turn) % 2, rng)
+        noise = noise_of((number + turn) % 2, rng)
         found.append(drawing.scanned(oversampling, oversampling / 3, blur, *noise, rng))
     return found
 

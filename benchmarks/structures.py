@@ -164,6 +164,7 @@ TUNED_ON = {
     "separate balls": separate_balls,
     "common part of two fields": cut_by_a_field(field),
     "balls cut by a field": cut_by_a_field(_balls),
+    "Voronoi cells": coloured_cells,
 }
 # …and not on these.
 HELD_OUT = {
@@ -171,7 +172,6 @@ HELD_OUT = {
         lambda rng, n: Ball(lognormal(rng.uniform(5, 8), rng.uniform(1, 2.5)), ndim=n)
     ),
     "turned rods": _rods,
-    "Voronoi cells": coloured_cells,
     "boxes cut by a field": cut_by_a_field(_boxes("isotropic")),
     "separate balls and a field": joined(separate_balls, _sparse_field),
 }

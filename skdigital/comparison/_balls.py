@@ -2,11 +2,14 @@
 
 Blur destroys the creases from which a sharp image is judged. What survives is how the surface
 bends: between its grooves, a union of balls is curved equally in all directions, and by 1/radius.
+
+How far scans of true balls lie from the scanned model depends on the settings below. So
+tools/fit_ball_test.py finds the distances up to which a model fits, and from which it is ruled out.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, log1p, pi, sqrt
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,26 +19,31 @@ from ..fields import smooth
 from ..geometry import Lattice
 from ..models import Ball, BooleanModel, Ellipsoid, Grain, Mixture, simulate_scan
 from ._bending import Bending, bending
+from ._fitted import fitted
 from ._limit import Limit
 from ._result import BallTest
 from ._shares import VOXEL_WIDTH, Floats
 
 # The total width at which the curvatures are compared, over the radius. It is raised from the least
 # until the curvature that noise adds is small. An image whose own blur exceeds the last is no use.
-_LEAST_WIDTH, _MOST_WIDTH, _USELESS_WIDTH = 1 / 6, 1 / 3.5, 1 / 2.6
+_LEAST_WIDTH = 1 / 6
+_MOST_WIDTH = 1 / 3.5
+_USELESS_WIDTH = 1 / 2.6
 _NOISY_CURVATURE = 0.25
 # The radii are lognormal, and their standard deviation is at most this share of their mean.
 WIDEST_SPREAD = 0.36
 # What the simulation may miss of a curvature: this share of it, and this share of 1/radius.
 _FLOOR = 0.02
-# The root mean square difference, in standard deviations, up to which a model fits.
-_ACCEPTED = 1.5
-# A model is ruled out at this many times that. The noise behind a segmented image is not known.
-_REJECTED = {True: 1.3, False: 2.0}
+# The radius that the surface gives is known no better than this share.
+_RADIUS_ERROR = 0.03
+# Further models take time. They are scanned only between these distances, where they can matter.
+_GOOD = 0.75
+_HOPELESS = 4.5
 # A fit counts only if ellipsoids with these semi-axes, scanned in the same way, would not fit.
 _RIVAL = np.array([1.0, 2.0, 1.4])
 # By dimension: the side of a simulated scan in radii, and the most voxels that it may have.
-_SIDES, _MOST_VOXELS = {2: 100, 3: 14}, {2: 600**2, 3: 80**3}
+_SIDES = {2: 100, 3: 14}
+_MOST_VOXELS = {2: 600**2, 3: 80**3}
 # A surface averages over more of the fine points than a curve does.
 _OVERSAMPLING = {2: 4, 3: 2}
 _FEWEST_GRAINS = 10
@@ -48,6 +56,7 @@ _REASONS = {
     "elongated grains would look the same.",
     "small": "The image holds too few grains.",
 }
+_VERDICTS: dict[str, Literal["fits", "does not fit"]] = {"fits": "fits", "differs": "does not fit"}
 
 
 class Balls(NamedTuple):
@@ -184,73 +193,76 @@ def _scan(
     )
 
 
-class _Trial(NamedTuple):
-    """One phase taken for the balls. `outcome` is a key of `_REASONS`."""
+class Trial(NamedTuple):
+    """One phase taken for the balls.
+
+    `outcome` is a key of `_REASONS`. `distance` is the root mean square difference between the
+    curvatures of the image and of the model, in standard deviations.
+    """
 
     outcome: str
     balls: Balls
-    misfit: float = inf
+    distance: float = inf
 
 
 def judge_balls(limit: Limit) -> tuple[BallTest, Balls | None]:
     """The verdict, and the balls if they fit."""
-    found = limit.values
-    trials: dict[Grains, _Trial] = {}
-    shares: dict[Grains, float] = {"foreground": found.volume_fraction}
-    shares["background"] = 1 - found.volume_fraction
-    if min(shares.values()) <= 0:
+    if not 0 < limit.values.volume_fraction < 1:
         return BallTest("cannot tell", _REASONS["small"]), None
-    for grains, fraction in shares.items():
-        balls = Balls.with_surface(found.ndim, fraction, found.surface_density)
-        trials[grains] = _try(limit, balls, grains)
+    trials: dict[Grains, Trial] = {}
+    for grains in get_args(Grains):
+        trials[grains] = try_balls(limit, grains)
         if trials[grains].outcome == "fits":
             break
-    # A phase that is ruled out says nothing while the other one is still possible.
-    grains = min(trials, key=lambda one: (trials[one].outcome == "differs", trials[one].misfit))
-    grains = next((one for one in trials if trials[one].outcome == "fits"), grains)
-    outcome, balls, misfit = trials[grains]
-    test = BallTest("cannot tell", _REASONS[outcome])
-    if misfit < inf:
+    else:
+        # A phase that is ruled out says nothing while the other one is still possible.
+        grains = min(trials, key=lambda k: (trials[k].outcome == "differs", trials[k].distance))
+    outcome, balls, distance = trials[grains]
+    test = BallTest(_VERDICTS.get(outcome, "cannot tell"), _REASONS[outcome])
+    if distance < inf:
+        misfit = distance / float(fitted("ball_test", limit.image.kind)["accepted"])
         mean = balls.mean_radius
         test = BallTest(test.verdict, test.reason, grains, mean, mean * balls.spread, misfit)
-    if outcome == "fits":
-        return replace(test, verdict="fits"), balls
-    return replace(test, verdict="does not fit") if outcome == "differs" else test, None
+    return test, balls if outcome == "fits" else None
 
 
-def _try(limit: Limit, balls: Balls, grains: Grains) -> _Trial:
+def try_balls(limit: Limit, grains: Grains) -> Trial:
+    found = limit.values
+    fraction = found.volume_fraction if grains == "foreground" else 1 - found.volume_fraction
+    balls = Balls.with_surface(found.ndim, fraction, found.surface_density)
     scanner = _scanner_for(limit, balls.radius)
     if scanner is None:
-        return _Trial("weak", balls)
+        return Trial("weak", balls)
     both = scanner.of_image()
     seen = both[grains == "background"] if both else None
-    if seen and seen.volume * balls.intensity < _FEWEST_GRAINS:
-        return _Trial("small", balls)
-    equal = scanner.of_model(balls.grain(), balls, seen.volume) if seen else None
-    if seen is None or equal is None:
-        return _Trial("small", balls)
-    # The doubt about the surface is one about the radius, and so about all curvatures at once.
-    doubt = max(0.03, limit.surface_doubt / 2)
-    judge = _Judge(equal, None, balls.radius, doubt, seen.volume)
-    spread, scale, misfit = judge.fit(seen)
-    if misfit > 0.5:
-        mixed = balls._replace(spread=WIDEST_SPREAD).grain()
-        judge = judge._replace(mixed=scanner.of_model(mixed, balls, seen.volume))
-        spread, scale, misfit = judge.fit(seen)
-    if spread and 0.5 < misfit < 3:
-        # Between the two simulations the quantiles do not lie on a straight line.
-        between = scanner.of_model(balls._replace(spread=spread).grain(), balls, seen.volume)
-        if between:
-            _, scale, misfit = judge._replace(equal=between, mixed=None).fit(seen)
-    fitted = balls._replace(radius=balls.radius / scale, spread=spread)
-    if misfit > 1:
-        return _Trial(
-            "differs" if misfit > _REJECTED[limit.image.is_grey] else "close", fitted, misfit
-        )
+    if seen is None or seen.volume * balls.intensity < _FEWEST_GRAINS:
+        return Trial("small", balls)
+
+    def scanned(spread: float) -> Bending | None:
+        return scanner.of_model(balls._replace(spread=spread).grain(), balls, seen.volume)
+
+    equal = scanned(0)
+    if equal is None:
+        return Trial("small", balls)
+    # An error in the surface is one in the radius, and so in all curvatures at once.
+    error = max(_RADIUS_ERROR, limit.surface_margin / 2)
+    judge = _Judge(equal, None, balls.radius, error, seen.volume)
+    spread, scale, distance = judge.fit(seen)
+    if distance > _GOOD:
+        judge = judge._replace(mixed=scanned(WIDEST_SPREAD))
+        spread, scale, distance = judge.fit(seen)
+    # Between the two simulations the quantiles do not lie on a straight line.
+    if spread and _GOOD < distance < _HOPELESS and (between := scanned(spread)):
+        _, scale, distance = judge._replace(equal=between, mixed=None).fit(seen)
+
+    best = balls._replace(radius=balls.radius / scale, spread=spread)
+    limits = fitted("ball_test", limit.image.kind)
+    if distance > limits["accepted"]:
+        return Trial("differs" if distance > limits["rejected"] else "close", best, distance)
     rival = scanner.of_model(_rival(balls), balls, seen.volume)
-    if rival is None or judge.fit(rival)[2] <= 1:
-        return _Trial("weak", fitted, misfit)
-    return _Trial("fits", fitted, misfit)
+    if rival is None or judge.fit(rival)[2] <= limits["accepted"]:
+        return Trial("weak", best, distance)
+    return Trial("fits", best, distance)
 
 
 def _scanner_for(limit: Limit, radius: float) -> _Scanner | None:
@@ -281,11 +293,11 @@ class _Judge(NamedTuple):
     equal: Bending
     mixed: Bending | None
     radius: float
-    doubt: float
+    radius_error: float
     volume: float
 
     def fit(self, seen: Bending) -> tuple[float, float, float]:
-        """The spread of the radii, a factor on all curvatures, and the misfit that remains."""
+        """The spread of the radii, a factor on all curvatures, and the distance that remains."""
         mixed = self.mixed or self.equal
         fits = []
         for share in np.linspace(0, 1, 13 if self.mixed else 1):
@@ -293,10 +305,10 @@ class _Judge(NamedTuple):
             scatter = (1 - share) * self.equal.covariance + share * mixed.covariance
             covariance = scatter * (1 + self.equal.volume / self.volume)
             covariance += np.diag((_FLOOR * (1 / self.radius + np.abs(expected))) ** 2)
-            covariance += self.doubt**2 * np.outer(expected, expected)
+            covariance += self.radius_error**2 * np.outer(expected, expected)
             differences = seen.quantiles - expected
             weighted = np.linalg.solve(covariance, differences)
-            misfit = sqrt(differences @ weighted / len(expected)) / _ACCEPTED
-            scale = np.exp(self.doubt**2 * expected @ weighted)
-            fits.append((float(share * WIDEST_SPREAD), float(scale), misfit))
+            distance = sqrt(differences @ weighted / len(expected))
+            scale = np.exp(self.radius_error**2 * expected @ weighted)
+            fits.append((float(share * WIDEST_SPREAD), float(scale), distance))
         return min(fits, key=lambda fit: fit[2])

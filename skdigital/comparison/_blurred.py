@@ -11,17 +11,16 @@ from ..models import GaussianField
 from . import _wording as wording
 from ._balls import judge_balls
 from ._checked import CheckedArguments
+from ._fitted import sharp_limit
 from ._limit import Limit, glance_at_limit, limit_of
 from ._modelled import with_miles
-from ._ranges import Doubt, Doubts, reaching, usual_volumes, with_ranges
+from ._ranges import BySource, Margin, reaching, usual_volumes, with_ranges
 from ._result import BallTest, Comparison, with_warnings
 from ._segmented import MODELS, examine
 from ._shares import of_labels
 
 # A segmented image looks blurred if it is smooth, and yet a blur of one voxel would hide this much.
 _TELLING_LOSS = 0.12
-# The surface's second fall with the step, over its first, is 1 for creases and 5/3 if it is smooth.
-_SMOOTH_FALLS = 1.35
 # A curvature is unlike a Gaussian field's if it differs by this share of its usual size.
 _UNLIKE_A_FIELD = 0.04
 # No sample of balls has this degree of anisotropy by chance.
@@ -34,21 +33,21 @@ def compare_segmented(given: CheckedArguments, phase: Phase) -> Comparison:
     """A segmented image, corrected if its blur is known."""
     if given.blur is None or not given.blur.any():
         return _as_it_stands(given, phase)
-    found, doubts = examine(given, phase, is_sharp=False)
+    found, margins = examine(given, phase, is_sharp=False)
     if found.design_based.volume_fraction in (0, 1):
         found = with_warnings(found, {"one-phase": wording.ONE_PHASE})
-        return uncorrected(given, found, doubts, given.blur)
+        return uncorrected(given, found, margins, given.blur)
     selection = as_selection(phase, given.window.image.dtype)
     image = of_labels(given.window, given.lattice, selection, given.blur)
     limit = limit_of(image, given.workers, given.progress)
     if limit is None:
-        return uncorrected(given, found, doubts, given.blur)
-    return corrected(given, found, doubts, limit, given.blur, phase)
+        return uncorrected(given, found, margins, given.blur)
+    return corrected(given, found, margins, limit, given.blur, phase)
 
 
 def _as_it_stands(given: CheckedArguments, phase: Phase) -> Comparison:
     """A segmented image without a blur, and what a blur of one voxel would have done to it."""
-    found, doubts = examine(given, phase, is_sharp=True)
+    found, margins = examine(given, phase, is_sharp=True)
     best = found.recommended
     hidden = None
     if given.blur is None and best.surface_density > 0:
@@ -61,10 +60,10 @@ def _as_it_stands(given: CheckedArguments, phase: Phase) -> Comparison:
             if hidden > _TELLING_LOSS and not is_explained and _looks_blurred(found):
                 warning = {"blurred": wording.looks_blurred(hidden)}
                 found = replace(found, warnings={**found.warnings, **warning})
-                doubts = {**doubts, "blur": reaching(best.specific_intrinsic_volumes, ends)}
+                margins = {**margins, "blur": reaching(best.specific_intrinsic_volumes, ends)}
     scope = wording.scope_of_segmentation(hidden, is_sharp=given.blur is not None)
     result = replace(_with_blur(found, given.blur), scope=scope, hidden_surface=hidden)
-    return _with_procedure(with_ranges(result, doubts), given, None)
+    return _with_procedure(with_ranges(result, margins), given, None)
 
 
 def _looks_blurred(found: Comparison) -> bool:
@@ -74,7 +73,8 @@ def _looks_blurred(found: Comparison) -> bool:
     """
     steps = next(v for name, v in found.resolution.estimates.items() if name.startswith("crofton"))
     falls = -np.diff([one.surface_density for one in steps[:3]])
-    if len(falls) < 2 or not falls[1] > _SMOOTH_FALLS * falls[0] > 0:
+    smooth = sharp_limit("smooth_bend", found.recommended.ndim)
+    if len(falls) < 2 or not falls[1] > smooth * falls[0] > 0:
         return False
     seen = found.recommended
     field = GaussianField(1, volume_fraction=seen.volume_fraction, ndim=seen.ndim).densities()
@@ -87,7 +87,7 @@ def _looks_blurred(found: Comparison) -> bool:
 def corrected(
     given: CheckedArguments,
     found: Comparison,
-    doubts: Doubts,
+    margins: BySource,
     limit: Limit,
     blur: FloatArray,
     phase: Phase,
@@ -116,9 +116,9 @@ def corrected(
         ball_test=test,
     )
     scope = wording.scope_of_correction(result, blur / given.lattice.spacing, limit.image.is_grey)
-    own = dict(limit.doubts)
-    if "unmasked-core" in warnings and "sampling" in doubts:
-        own["sampling"] = own["sampling"] + doubts["sampling"]
+    own = dict(limit.margins)
+    if "unmasked-core" in warnings and "sampling" in margins:
+        own["sampling"] = own["sampling"] + margins["sampling"]
     return _with_procedure(with_ranges(replace(result, scope=scope), own), given, limit)
 
 
@@ -157,12 +157,12 @@ def _with_ball_test(
 
 
 def uncorrected(
-    given: CheckedArguments, found: Comparison, doubts: Doubts, blur: FloatArray | None
+    given: CheckedArguments, found: Comparison, margins: BySource, blur: FloatArray | None
 ) -> Comparison:
     """A blurred image that does not show what the blur did."""
     if found.design_based.surface_density > 0:
         found = with_warnings(found, {"not-corrected": wording.TOO_LITTLE})
-        doubts = {**doubts, "blur": _anything(found)}
+        margins = {**margins, "blur": _anything(found)}
     test = BallTest("cannot tell", wording.NOT_CORRECTED)
     result = replace(
         _with_blur(found, blur),
@@ -170,17 +170,17 @@ def uncorrected(
         ball_test=test,
         verdict=wording.verdict(test, given.lattice.ndim),
     )
-    return _with_procedure(with_ranges(result, doubts), given, None)
+    return _with_procedure(with_ranges(result, margins), given, None)
 
 
-def _anything(found: Comparison) -> Doubt:
-    """The doubt that lets the rarer phase be absent, or be there twice and in twice the detail."""
+def _anything(found: Comparison) -> Margin:
+    """The margin that lets the rarer phase be absent, or be there twice and in twice the detail."""
     best = found.recommended
     powers = best.ndim - np.arange(best.ndim + 1)
-    doubt = np.tile(2.0**powers * usual_volumes(best), (2, 1))
-    doubt[:, -2] = best.specific_intrinsic_volumes[-2]
-    doubt[:, -1] = min(best.volume_fraction, 1 - best.volume_fraction)
-    return doubt
+    margin = np.tile(2.0**powers * usual_volumes(best), (2, 1))
+    margin[:, -2] = best.specific_intrinsic_volumes[-2]
+    margin[:, -1] = min(best.volume_fraction, 1 - best.volume_fraction)
+    return margin
 
 
 def _with_blur(result: Comparison, blur: FloatArray | None) -> Comparison:

@@ -19,6 +19,7 @@ from ..measure import (
     shortest_intercept,
     standard_errors,
 )
+from ._fitted import sharp_limit
 
 # An effect raises a warning only if it is large enough to matter, since on a huge image even a tiny
 # one is significant. It must also exceed this many standard errors, or it may be chance.
@@ -30,9 +31,6 @@ _LARGEST_SPECKLE_SURFACE = 0.1
 _LARGEST_SPECKLE_EULER = 0.15
 _LARGEST_SPECKLE_ON_GRAINS = 0.01
 _LARGEST_SURFACE_ERROR = 0.05
-# The surface lost from step 2 to 3, over that lost from 1 to 2, is 1 for creases and 5/3 for a
-# smooth surface.
-_SMOOTH_RATIO = 1.2
 # Single voxels add the same crossings at every step, so their surface goes as 1 / step. Both sums
 # over the steps keep that term whole. The first cancels a straight line, the second a parabola.
 _SPECKLE_IN_THREE_STEPS, _SPECKLE_IN_FOUR_STEPS = (3, -6, 3), (4, -12, 12, -4)
@@ -50,8 +48,9 @@ class Evidence:
     ----------
     loss
         The share of the surface that is lost from step 1 to step 2.
-    is_creased
-        Whether the surface goes on falling along a straight line, not a parabola.
+    bend
+        The surface that is lost from step 2 to 3, over that lost from 1 to 2. It is 1 for creases
+        and 5/3 for a smooth surface.
     speckle_surface, speckle_euler
         What single voxels add: to the surface, as its share; to the Euler density, over the size
         that is usual for a structure of this coarseness.
@@ -61,12 +60,17 @@ class Evidence:
         The share of the surface that single voxels add to a fitted Boolean model.
     """
 
+    ndim: int
     loss: float = 0.0
-    is_creased: bool = False
+    bend: float = inf
     speckle_surface: float = 0.0
     speckle_euler: float = 0.0
     intercept: float = inf
     speckle_on_grains: float = 0.0
+
+    @property
+    def is_creased(self) -> bool:
+        return self.bend < sharp_limit("smooth_bend", self.ndim)
 
     @property
     def is_coarse(self) -> bool:
@@ -83,13 +87,13 @@ def gather(counts: Sequence[Counts], lattice: Lattice) -> Evidence:
     intercept = shortest_intercept(counts[0])
     ndim = lattice.ndim
     if len(counts) < 2 or intercept == inf:
-        return Evidence(intercept=intercept)
+        return Evidence(ndim, intercept=intercept)
     by_faces, by_corners = (
         [estimator(lattice, connectivity=rank).scatter(one) for one in counts] for rank in (1, ndim)
     )
     loss = _share_of_surface(by_corners, (1, -1))
     if len(counts) < 3:
-        return Evidence(loss, intercept=intercept)
+        return Evidence(ndim, loss, intercept=intercept)
     first, second = -np.diff([one.values[-2] for one in by_corners[:3]])
     speckle_surface = _share_of_surface(by_corners, _SPECKLE_IN_THREE_STEPS)
     speckle_euler = max(_speckle_euler(curve[:3], ndim) for curve in (by_faces, by_corners))
@@ -99,8 +103,8 @@ def gather(counts: Sequence[Counts], lattice: Lattice) -> Evidence:
         speckle_surface = min(speckle_surface, beyond_parabola)
         if beyond_parabola <= _THIN_AND_SMOOTH:
             speckle_euler = 0.0
-    is_creased = bool(second < _SMOOTH_RATIO * first)
-    return Evidence(loss, is_creased, speckle_surface, speckle_euler, intercept)
+    bend = float(second / first) if first > 0 else inf
+    return Evidence(ndim, loss, bend, speckle_surface, speckle_euler, intercept)
 
 
 def given_model(evidence: Evidence, counts: Sequence[Counts], tables: Estimator) -> Evidence:
@@ -189,9 +193,11 @@ def _under_resolved(evidence: Evidence) -> str | None:
 def _noisy(evidence: Evidence) -> str | None:
     # The thinnest parts of an under-resolved structure look like speckle too, up to these limits.
     loss = max(evidence.loss, 0)
-    if evidence.speckle_surface > max(_LARGEST_SPECKLE_SURFACE, 0.9 * loss):
+    thin_surface = sharp_limit("thin_surface", evidence.ndim) * loss
+    thin_euler = sharp_limit("thin_euler", evidence.ndim) * loss**2
+    if evidence.speckle_surface > max(_LARGEST_SPECKLE_SURFACE, thin_surface):
         harm = f"make up about {min(evidence.speckle_surface, 1):.0%} of the surface"
-    elif evidence.speckle_euler > max(_LARGEST_SPECKLE_EULER, 16 * loss**2):
+    elif evidence.speckle_euler > max(_LARGEST_SPECKLE_EULER, thin_euler):
         harm = "distort the Euler density"
     elif evidence.speckle_on_grains:
         harm = f"add about {evidence.speckle_on_grains:.0%} to the surface of the grains"

@@ -145,7 +145,7 @@ def margin_terms(series: Series, factors: Factors) -> FloatArray:
         coarseness**2,
         first,
         first**2,
-        max(first - second, 0),
+        max(first - second, 0) ** 2,
         _of_creases(series, factors),
         (median - low) ** 2,
         series.shortfall**2,

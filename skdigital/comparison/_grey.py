@@ -149,7 +149,7 @@ def _of_phases(
 ) -> Comparison:
     """The `chosen` phases of the `specimen`. In the image of `given`, they are the `phase`."""
     source = share_source(specimen)
-    found, doubts = examine(given, phase, is_sharp=False)
+    found, margins = examine(given, phase, is_sharp=False)
     # The outline is the specimen's, so whatever still looks like air belongs to the material.
     found = without_warnings(found, "unmasked-core")
     blur = source.model.blur * given.lattice.spacing if given.blur is None else given.blur
@@ -161,9 +161,9 @@ def _of_phases(
             image = image._replace(window=replace(image.window, mask=given.window.mask))
         limit = limit_of(image, given.workers, given.progress)
     if limit is None:
-        result = uncorrected(given, found, doubts, blur)
+        result = uncorrected(given, found, margins, blur)
     else:
-        result = corrected(given, found, doubts, limit, blur, phase)
+        result = corrected(given, found, margins, limit, blur, phase)
     return with_warnings(result, wording.of_specimen(specimen, chosen))
 
 

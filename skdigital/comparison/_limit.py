@@ -1,4 +1,4 @@
-"""The densities of the material behind a blurred image, grey or segmented, and their doubts."""
+"""The densities of the material behind a blurred image, grey or segmented, and their margins."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ..scale import DETAIL, LATTICE, NOISE, SAMPLING, Z_90, Layout, measure_at
 from ..specimen import Specimen, share_source
 from ._extrapolation import Factors, at_no_blur, shares_left_open
 from ._fitted import fitted
-from ._ranges import SOURCES, Doubts, as_volumes, usual_sizes
+from ._ranges import SOURCES, BySource, as_volumes, usual_sizes
 from ._series import RATIOS, Boxes, Noise, Series, finest_scale, measure_series, take_boxes
 from ._shares import TwoPhases, of_specimen
 
@@ -35,7 +35,7 @@ class Limit:
     """The densities at no blur, and what they were made from."""
 
     values: Densities
-    doubts: Doubts
+    margins: BySource
     series: Series
     boxes: Boxes
     noise: Noise
@@ -45,9 +45,9 @@ class Limit:
         return self.boxes.image
 
     @property
-    def surface_doubt(self) -> float:
+    def surface_margin(self) -> float:
         """By what share the surface may be off because of the blur."""
-        return float(self.doubts["blur"][:, -2].max() / self.values.specific_intrinsic_volumes[-2])
+        return float(self.margins["blur"][:, -2].max() / self.values.specific_intrinsic_volumes[-2])
 
     @property
     def has_converged(self) -> bool:
@@ -57,13 +57,13 @@ class Limit:
     def has_thin_phase(self) -> bool:
         """Whether the blur leaves the volume of a grey scan's rarer phase in doubt."""
         fraction = self.values.volume_fraction
-        doubt = self.doubts["blur"][:, -1].max() / min(fraction, 1 - fraction)
-        return self.image.is_grey and bool(doubt > _MOST_OPEN)
+        margin = self.margins["blur"][:, -1].max() / min(fraction, 1 - fraction)
+        return self.image.is_grey and bool(margin > _MOST_OPEN)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """For this specimen, and so without the scatter between specimens."""
-        own = [doubt for source, doubt in self.doubts.items() if source != "sampling"]
+        own = [margin for source, margin in self.margins.items() if source != "sampling"]
         below, above = np.linalg.norm(own, axis=0)
         volumes = self.values.specific_intrinsic_volumes
         ends = np.array([volumes - below, volumes + above])
@@ -103,7 +103,7 @@ def limit_of(image: TwoPhases, workers: int | None, progress: Progress) -> Limit
     errors = gained * measured.errors[own]
     # Errors from only a few tiles need more room than normal ones do.
     beyond_normal = (causes.pop(SAMPLING) / Z_90 - errors) * Z_95
-    parts = [("blur", _margins(values, series, factors)), ("sampling", beyond_normal)]
+    parts = [("blur", _of_extrapolation(values, series, factors)), ("sampling", beyond_normal)]
     parts += [(_SOURCES.get(cause, "threshold"), margin) for cause, margin in causes.items()]
     if not image.is_grey:
         parts.append(("threshold", _of_unknown_threshold(values, image)))
@@ -141,7 +141,9 @@ def glance_at_limit(
     finest[0] = before_threshold(finest, image)
     factors = _factors_for(image)
     values = at_no_blur(finest, series, factors)
-    below, above = np.hypot(_margins(values, series, factors), _of_unknown_threshold(values, image))
+    below, above = np.hypot(
+        _of_extrapolation(values, series, factors), _of_unknown_threshold(values, image)
+    )
     ends = as_volumes(np.array([values - below, values + above]), series.ndim)
     return DensityValues(as_volumes(values, series.ndim)), ends
 
@@ -161,7 +163,7 @@ def _factors_for(image: TwoPhases) -> Factors:
     return Factors(**fitted("limit", image.kind))
 
 
-def _margins(values: FloatArray, series: Series, factors: Factors) -> FloatArray:
+def _of_extrapolation(values: FloatArray, series: Series, factors: Factors) -> FloatArray:
     return shares_left_open(series, factors) * usual_sizes(values[0], values[1], series.ndim)
 
 

@@ -8,16 +8,14 @@ import numpy as np
 from .._arguments import FloatArray, Grains
 from ..measure import DensityValues
 from ..models import BooleanModel
-from ._balls import WIDEST_SPREAD, Balls
+from ._balls import Balls
+from ._fitted import fitted
 from ._limit import Limit
 from ._ranges import reaching
 
-# How well the curvatures fix the spread of the radii, and at best the radius.
-_SPREAD_DOUBT, _RADIUS_DOUBT = 0.1, 0.02
-
 
 def with_miles(limit: Limit, balls: Balls, grains: Grains) -> Limit:
-    """The limit, with V₀ … V_{d−2} and their doubts from Miles' formulas."""
+    """The limit, with V₀ … V_{d−2} and their margins from Miles' formulas."""
     found = limit.values
     values = _volumes(balls, grains)
 
@@ -31,9 +29,10 @@ def with_miles(limit: Limit, balls: Balls, grains: Grains) -> Limit:
         per_fraction * found.stderr.volume_fraction,
         per_radius * found.stderr.surface_density / found.surface_density,
     )
-    blur = (_RADIUS_DOUBT + limit.surface_doubt / 2) * per_radius
-    levels = limit.doubts["threshold"][:, -1].max() * per_fraction
-    spreads = np.clip(balls.spread + np.array([-1, 1]) * _SPREAD_DOUBT, 0, 1.2 * WIDEST_SPREAD)
+    known = fitted("ball_test", limit.image.kind)
+    blur = known["radius_margin"] @ (1, limit.surface_margin) * per_radius
+    levels = limit.margins["threshold"][:, -1].max() * per_fraction
+    spreads = np.maximum(balls.spread + np.array([-1, 1]) * known["spread_margin"], 0)
     moves = {
         "blur": [blur, -blur],
         "threshold": [levels, -levels],
@@ -41,13 +40,13 @@ def with_miles(limit: Limit, balls: Balls, grains: Grains) -> Limit:
         "voxel_size": [],
         "sampling": [],
     }
-    doubts = {source: reaching(0 * values, others) for source, others in moves.items()}
-    for source, doubt in doubts.items():
-        doubt[:, -2:] = limit.doubts[source][:, -2:] if source in limit.doubts else 0
+    margins = {source: reaching(0 * values, others) for source, others in moves.items()}
+    for source, margin in margins.items():
+        margin[:, -2:] = limit.margins[source][:, -2:]
     values[-2:] = found.specific_intrinsic_volumes[-2:]
     errors[-2:] = found.stderr.specific_intrinsic_volumes[-2:]
     modelled = replace(found, specific_intrinsic_volumes=values, stderr=DensityValues(errors))
-    return replace(limit, values=modelled, doubts=doubts)
+    return replace(limit, values=modelled, margins=margins)
 
 
 def _volumes(balls: Balls, grains: Grains) -> FloatArray:

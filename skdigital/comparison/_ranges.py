@@ -13,9 +13,9 @@ from ..measure import QUANTITIES, Z_95, DensityValues, named_densities
 from ._result import Comparison
 
 # Its two rows say how far V₀ … V_d may lie below and above the estimates.
-Doubt: TypeAlias = FloatArray
+Margin: TypeAlias = FloatArray
 # By the source of error. "sampling" is what the standard errors leave out of that source.
-Doubts: TypeAlias = Mapping[str, Doubt]
+BySource: TypeAlias = Mapping[str, Margin]
 
 SOURCES = ("sampling", "voxel_size", "blur", "threshold", "model")
 # A density counts as resolved while its range, without the sampling error, is narrower than this
@@ -62,31 +62,31 @@ def usual_volumes(values: DensityValues) -> FloatArray:
     return as_volumes(sizes, values.ndim)
 
 
-def reaching(values: FloatArray, others: Sequence[FloatArray] | FloatArray) -> Doubt:
-    """The doubt about `values` that reaches to the furthest of the `others` on either side."""
+def reaching(values: FloatArray, others: Sequence[FloatArray] | FloatArray) -> Margin:
+    """The margin of `values` that reaches to the furthest of the `others` on either side."""
     gaps = np.nan_to_num(np.array([values, *others]) - values)
     return np.asarray(np.abs([gaps.min(axis=0), gaps.max(axis=0)]))
 
 
-def with_ranges(result: Comparison, doubts: Doubts) -> Comparison:
-    """The `result` with the ranges that the `doubts` and its standard errors give.
+def with_ranges(result: Comparison, margins: BySource) -> Comparison:
+    """The `result` with the ranges that the `margins` and its standard errors give.
 
-    The doubts about a sharp image are bounds, which add up. Those of a correction for blur are
-    calibrated as independent errors, which add as squares.
+    The margins of a sharp image are calibrated as a sum. Those of a correction for blur are
+    independent errors, which add as squares.
     """
     best = result.recommended
     is_corrected = "blur-corrected" in result.sources.values()
     sizes = usual_sizes(best.volume_fraction, best.surface_density, best.ndim)
     volume = result.settings["voxels"] * abs(np.linalg.det(result.settings["basis"]))
     none = np.zeros((2, best.ndim + 1))
-    named = [named_densities(doubts.get(source, none).T) for source in SOURCES]
+    named = [named_densities(margins.get(source, none).T) for source in SOURCES]
     ranges = {}
     shares = {}
     unresolved = {}
     for name, usual in zip(QUANTITIES, sizes, strict=True):
         value = getattr(best, name)
         error = getattr(best.stderr, name)
-        parts = np.array([doubt[name] for doubt in named])
+        parts = np.array([margin[name] for margin in named])
         if isnan(error):
             # As if the image held independent features of the usual size.
             features = sizes[-1] * volume

@@ -1,6 +1,6 @@
 """The rule that chooses the recommended estimate of each density."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +17,14 @@ from ..measure import (
     combined,
     standard_errors,
 )
-from ._evidence import Evidence, significant_sum
+from ._counted import Counted, model_tables
+from ._evidence import significant_sum
+from ._fitted import sharp_limit
 from ._miles import SECOND_ORDER, miles_curvatures
 
 DESIGN_BASED, MODEL_BASED, PAIRS = "design-based", "model-based", "pairs"
 # Two connectivities that differ by less than this share of their mean agree.
 _AGREEMENT = 0.1
-# On coarse voxels a smooth surface falls along a line too, and pairs would overestimate it. It is
-# told from a creased one by having fewer creases than this, relative to overlapping grains.
-_FEWEST_CREASES = 0.85
 # Pairs that exceed the model-based surface by more than this share show grains with edges.
 _EDGES = 0.01
 
@@ -49,12 +48,35 @@ def _taken(q: int, result: Densities, source: str, reason: str) -> Choice:
     return Choice(float(values[q]), float(errors[q]), source, reason)
 
 
-def design_choices(
-    counts: Sequence[Counts], design: Estimator, evidence: Evidence, eulers: Mapping[int, float]
-) -> list[Choice]:
-    """V₀ … V_d without a model. `eulers` has the Euler density at both extreme connectivities."""
+def choose(seen: Counted) -> list[Choice]:
+    """The recommended V₀ … V_d."""
+    choices = _design_choices(seen)
+    if seen.uses_model:
+        assert seen.tables
+        assert seen.grains
+        better = model_choices(seen.counts, seen.tables, seen.grains)
+        choices = [better.get(q, choice) for q, choice in enumerate(choices)]
+        choices[-2] = _pairs_despite_model(seen, seen.tables) or choices[-2]
+    else:
+        choices[-2] = _pairs_without_model(seen) or choices[-2]
+    return choices
+
+
+def with_other_grains(seen: Counted, choices: list[Choice]) -> Densities | None:
+    """The recommended densities if the other phase were the grains, unless that is ruled out."""
+    grains = seen.test.rival(seen.grains) if seen.grains and seen.uses_model else None
+    if grains is None or (tables := model_tables(seen.lattice, grains)) is None:
+        return None
+    other = model_choices(seen.counts, tables, grains)
+    return as_densities([*(other[q] for q in range(seen.lattice.ndim - 1)), *choices[-2:]], ())
+
+
+def _design_choices(seen: Counted) -> list[Choice]:
+    counts = seen.counts
+    design = seen.design
+    evidence = seen.evidence
     ndim = design.lattice.ndim
-    plain = design.densities(counts[:1])
+    plain = seen.design_based
     if evidence.is_noisy:
         result = plain
         how = "as counted, because extrapolation would amplify the noise"
@@ -73,13 +95,14 @@ def design_choices(
         if evidence.is_creased:
             how = f"{_BY_PARABOLA}, which is the smallest correction that such large voxels need"
     return [
-        _taken(0, plain, DESIGN_BASED, _euler_reason(eulers)),
+        _taken(0, plain, DESIGN_BASED, _euler_reason(seen)),
         *(_taken(q, result, DESIGN_BASED, f"Design-based, {how}.") for q in range(1, ndim)),
         _taken(ndim, plain, DESIGN_BASED, "The share of the voxels that belong to the phase."),
     ]
 
 
-def _euler_reason(eulers: Mapping[int, float]) -> str:
+def _euler_reason(seen: Counted) -> str:
+    eulers = {n: steps[0].euler_density for n, steps in seen.by_connectivity.items()}
     (few, low), (many, high) = eulers.items()
     start = "Design-based, as counted, because no model of randomly placed grains is used."
     if abs(high - low) <= _AGREEMENT * abs(high + low) / 2:
@@ -113,27 +136,30 @@ def _surface_factors(ndim: int) -> tuple[float, float]:
     return SECOND_ORDER if ndim == 2 else (1.0, 0.0)
 
 
-def pairs_without_model(pairs: Densities, evidence: Evidence, creases: float) -> Choice | None:
+def _pairs_without_model(seen: Counted) -> Choice | None:
     """The surface from pairs, if it is better than the design-based one."""
-    if evidence.is_noisy or not evidence.is_creased or not evidence.loss > 0:
+    evidence = seen.evidence
+    if not seen.pairs or evidence.is_noisy or not evidence.is_creased or not evidence.loss > 0:
         return None
-    if evidence.is_coarse and creases < _FEWEST_CREASES:
+    # On coarse voxels a smooth surface falls along a line too, and pairs would overestimate it.
+    if evidence.is_coarse and seen.test.creases < sharp_limit("fewest_creases", evidence.ndim):
         return None
     reason = "because the design-based estimate misses a part of sharp edges and grooves"
-    return _taken(-2, pairs, PAIRS, f"From pairs of voxels, {reason}.")
+    return _taken(-2, seen.pairs, PAIRS, f"From pairs of voxels, {reason}.")
 
 
-def pairs_despite_model(
-    pairs: Densities, surface: Scatter, counts: Sequence[Counts], tables: Estimator
-) -> Choice | None:
+def _pairs_despite_model(seen: Counted, tables: Estimator) -> Choice | None:
     """The surface from pairs, if it shows edges on the grains that the model-based one misses."""
+    if not (seen.pairs and seen.surface):
+        return None
     factors = _surface_factors(tables.lattice.ndim)
-    found = combined([tables.scatter(one) for one in counts[:2]], factors)
+    found = combined([tables.scatter(one) for one in seen.counts[:2]], factors)
     modelled = Scatter(2 * found.values[-2:-1], 2 * found.residuals[..., -2:-1], found.shares)
-    if significant_sum([surface, modelled], (1, -1))[0] <= _EDGES * pairs.surface_density:
+    more = significant_sum([seen.surface.scatter, modelled], (1, -1))[0]
+    if more <= _EDGES * seen.pairs.surface_density:
         return None
     reason = "because the model-based estimate misses a part of the grains' sharp edges"
-    return _taken(-2, pairs, PAIRS, f"From pairs of voxels, {reason}.")
+    return _taken(-2, seen.pairs, PAIRS, f"From pairs of voxels, {reason}.")
 
 
 def as_densities(choices: Sequence[Choice], notes: tuple[str, ...]) -> Densities:

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import pi, prod, sqrt
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arguments import FloatArray, IntArray
 from ..blocks import Index, Patch, read_patch
-from ..fields import RIM, smooth
+from ..fields import LATTICE_VARIANCE, RIM, smooth
 from ..geometry import Lattice
 from ..scale import Layout, Sample, least_scale
 from ._shares import VOXEL_WIDTH, Bools, Floats, Plain, TwoPhases
@@ -19,17 +20,20 @@ from ._shares import VOXEL_WIDTH, Bools, Floats, Plain, TwoPhases
 RATIOS = np.array([1.0, 1.45, 2.0])
 # In voxels: the smoothing that the steps of a segmented image need, whatever blur came before; and
 # that which the steps between whole grey values need.
-_STEPS, _GREY_STEPS = 0.85, 0.4
+_STEPS = 0.85
+_GREY_STEPS = 0.4
 # The share of the surface that noise may add at the finest scale.
 _MOST_ROUGHNESS = 0.025
-_VOXELS, _BOXES = 2**22, 8
+_VOXELS = 2**22
+_BOXES = 8
 # A box is at least this many times as wide as the largest scale.
 _LEAST_SIDE = 12
 # No more boxes than this are read in search of some that hold both phases.
 _MOST_READ = 128
-# A smoothed value is trusted if this share of its filter's weight lies inside the specimen. At a
-# flat face, that holds from this many widths on.
-_TRUSTED_WEIGHT, _TRUSTED_DEPTH = 0.93, 1.5
+# A smoothed value is trusted from this many widths below a flat face on, and wherever as much of
+# its filter's weight lies inside the specimen.
+_TRUSTED_DEPTH = 1.5
+_TRUSTED_WEIGHT = NormalDist().cdf(_TRUSTED_DEPTH)
 # The least surface that shows anything, in faces of a voxel.
 _FEWEST_FACES = 32
 # This share of a phase counts as its thickest parts.
@@ -37,6 +41,7 @@ _THICKEST = 0.05
 # An edge is taken to reach this many widths to either side. These quantiles of its slope are kept.
 _EDGE = 0.4
 _SLOPES = (0.1, 0.5, 0.9)
+_PURE = 0.005
 _SORTED = 2**19
 _MOST_SLOPES = 2**16
 
@@ -195,8 +200,11 @@ def measure_series(boxes: Boxes, scales: FloatArray, noise: Noise) -> Series | N
     if not voxels:
         return None
     # A threshold has made the edges of a segmented image sharp again.
-    sharpened = 0.0 if image.is_grey else image.blur**2 - _voxel_variance(lattice)
-    widths = np.sqrt(scales**2 - sharpened)
+    sharpened = (
+        0.0 if image.is_grey else image.blur**2 - np.mean(VOXEL_WIDTH**2 * lattice.spacing**2)
+    )
+    # A part of each scale is the lattice's own, and moves no grey.
+    widths = np.sqrt(scales**2 - sharpened - LATTICE_VARIANCE * np.mean(lattice.spacing**2))
     rows = []
     ordered = []
     slopes = []
@@ -216,23 +224,17 @@ def measure_series(boxes: Boxes, scales: FloatArray, noise: Noise) -> Series | N
     faces = densities[:, 1].min() * voxels * lattice.spacing.min()
     if not (faces > _FEWEST_FACES and 0 < fraction < 1):
         return None
-    # A part of the width is the lattice's own, and moves no grey.
-    moving = sqrt(widths[0] ** 2 - _voxel_variance(lattice))
     return Series(
         scales=scales,
         densities=densities,
         roughness=np.array([noise.roughness(scale) for scale in scales]),
         slopes=np.array(slopes),
-        haze=_haze(ordered[0], fraction, surface * moving / sqrt(2 * pi)),
+        haze=_haze(ordered[0], fraction, surface * widths[0] / sqrt(2 * pi)),
         shortfall=_shortfall(ordered[1], fraction),
         voxel=float(lattice.spacing.max()),
         blur=image.blur,
         ndim=lattice.ndim,
     )
-
-
-def _voxel_variance(lattice: Lattice) -> float:
-    return float(np.mean((VOXEL_WIDTH * lattice.spacing) ** 2))
 
 
 def _within(field: Any, kept: Bools) -> Any:
@@ -247,22 +249,21 @@ def _slopes(fields: list[Any], level: float, width: float, lattice: Lattice) -> 
     """Across a flat edge, the normal score of the share rises by 1 in each `width`."""
     from scipy.special import ndtr, ndtri
 
-    low, high = ndtr(ndtri(np.clip(level, 0.02, 0.98)) + np.array([-_EDGE, _EDGE]))
-    found = []
+    def scores(shares: Any) -> Any:
+        return ndtri(np.clip(shares, _PURE, 1 - _PURE))
+
+    low, high = ndtr(scores(level) + np.array([-_EDGE, _EDGE]))
+    steps = np.eye(lattice.ndim, dtype=int)[..., None]
+    rises = []
     for field in fields:
         share = field.shares[0]
         flat = np.flatnonzero(field.inside & (share > low) & (share < high))
         places = np.array(np.unravel_index(flat[:: len(flat) // _MOST_SLOPES | 1], share.shape))
-        steps = np.eye(lattice.ndim, dtype=int)[..., None]
-        rises = [share[*(places + step)] - share[*(places - step)] for step in steps]
-        slopes = np.linalg.norm(np.linalg.solve(lattice.basis, rises), axis=0) / 2
-        found.append(slopes * sqrt(2 * pi) * np.exp(ndtri(share[*places]) ** 2 / 2))
-    slopes = np.concatenate(found)
+        rises.append([scores(share[*(places + k)]) - scores(share[*(places - k)]) for k in steps])
+    slopes = np.linalg.norm(np.linalg.solve(lattice.basis, np.hstack(rises)), axis=0) / 2
     if not slopes.any():
         return np.zeros(len(_SLOPES))
-    # A central difference smooths like a voxel of twice the size.
-    seen = sqrt(width**2 + 4 * _voxel_variance(lattice))
-    return np.asarray(np.log(seen * np.quantile(slopes[slopes > 0], _SLOPES)))
+    return np.asarray(np.log(width * np.quantile(slopes[slopes > 0], _SLOPES)))
 
 
 def _haze(ordered: Floats, fraction: float, explained: float) -> float:

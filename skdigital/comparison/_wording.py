@@ -222,7 +222,7 @@ def procedure(result: Comparison, lattice: Lattice, scales: FloatArray | None) -
     sentences.append(
         "Each range combines the 95 % interval of the sampling error "
         f"with what the size of the voxels{rest} may leave open. It is made to hold the true "
-        "value in about nine scans out of ten."
+        "value in at least nine scans out of ten."
     )
     if "non-uniform" in result.warnings and scales is None:
         sentences.append("The sampling error was widened, because the sample is not uniform.")

@@ -65,6 +65,12 @@ def test_one_of_three_phases():
     assert middle.recommended.volume_fraction == pytest.approx(binder.mean(), abs=0.015)
 
 
+def test_a_threshold_through_a_thick_phase_does_not_remove_it():
+    particles = spots(0.4, 14)
+    scan = 40 + 60 * rock(0.7) * (1 - particles) + 160 * particles + noise(6)
+    assert "several-phases" in skd.compare(scan, threshold=101).warnings
+
+
 def test_padding_is_left_out():
     solid = rock(0.1)
     scan = np.rint(100 + 60 * solid + noise(3)).astype(np.uint8) * (RADIUS < 1)

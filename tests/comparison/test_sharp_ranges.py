@@ -39,6 +39,15 @@ def test_ranges_hold_where_the_bias_outweighs_the_scatter(model, widest_beyond_s
     assert beyond * width(result, "surface_density") < widest_beyond_sampling
 
 
+def test_flat_faces_are_in_range_where_no_pairs_can_be_counted():
+    boxes = BooleanModel(Box((12, 14)), volume_fraction=0.5)
+    # Pairs reach further than the three rows of each strip.
+    strips = np.arange(1400)[:, None] % 6 < np.full(1400, 3)
+    result = skd.compare(boxes.sample((1400, 1400), rng=0), mask=strips)
+    assert result.pairs is None
+    assert holds(result, boxes.densities())[1]
+
+
 def test_a_structure_that_only_resembles_overlapping_grains_is_still_in_range():
     a, b = (GaussianField(w, volume_fraction=p, ndim=2) for w, p in [(3, 0.35), (4, 0.65)])
     (xa, la, pa), (xb, lb, pb) = (f.densities().specific_intrinsic_volumes for f in (a, b))
