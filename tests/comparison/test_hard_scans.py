@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scanned import DISCS, SHAPE, clean, four, holds, noise, noisy, of_window, plain
 from scipy import ndimage
+from scipy.special import ndtr
 
 import skdigital as skd
 from skdigital.models import Ball, BooleanModel, Box, GaussianField, simulate_scan
@@ -114,10 +115,12 @@ def test_the_blurred_skin_of_a_part_is_no_pore():
 
 
 def test_a_solid_object_is_measured_in_its_image():
-    result = skd.compare(blurred(RADIUS < 0.5) + noise(0.03), threshold=0.5)
+    # A disc of whole pixels would have steps, and so more than a circle's perimeter.
+    disc = ndtr((0.5 - RADIUS) * SHAPE[0] / 2 / 0.85)
+    result = skd.compare(disc + noise(0.03), threshold=0.5)
     area = np.mean(RADIUS < 0.5)
     expected = area, 2 * np.sqrt(np.pi * area) / SHAPE[0]
-    assert four(result.recommended)[:2] == pytest.approx(expected, rel=0.025)
+    assert four(result.recommended)[:2] == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("grain", [Box((2, 30), orientation="isotropic"), Ball(2.5, ndim=2)])
