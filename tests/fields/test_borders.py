@@ -171,6 +171,21 @@ def test_a_speck_between_the_voxels_is_counted(ndim):
     assert sums_of(shares).euler.ravel().tolist() == [(-1) ** (ndim + 1), 1]
 
 
+def test_rounding_does_not_roughen_a_border_that_lies_between_two_layers():
+    shares = (
+        0.5 + 0.2 * (np.arange(12) - 5.5) + np.random.default_rng(0).normal(0, 1e-7, (9, 9, 12))
+    )
+    assert not sums_of(shares[None].astype(np.float32), side=1).euler.any()
+
+
+def test_eight_octants_meet_in_one_small_cell():
+    octants = np.prod(np.indices((9, 9, 9)) - 4.25, axis=0)
+    found = sums_of((0.5 + 0.01 * octants)[None].astype(np.float32)).euler
+    black = halved(octants[None])[0] > 0
+    expected = (euler_of_cells(black) + euler_of_cells(~black)).sum() / 2
+    assert found.ravel().tolist() == [expected, expected]
+
+
 def halved(values):
     """The points on and between the inner voxels. The moments decide both filters."""
     variance = LATTICE_VARIANCE - 1 / 48

@@ -259,6 +259,16 @@ def test_an_outline_adds_no_surface():
     assert of_phase(found).tolist() == [1, 0, 0, 0]
 
 
+@pytest.mark.parametrize("masked", [False, True])
+def test_a_slab_stays_flat_up_to_the_outline_if_little_is_widened(masked):
+    shares = special.ndtr((np.arange(30) - 14.3) / 2) + np.zeros((16, 16, 1))
+    mask = np.zeros(shares.shape, bool)
+    mask[3:13, 3:13] = True
+    mask[3:8, 3:8] = False
+    found = measured(shares, 2.02, blur=2.0, mask=mask if masked else None)
+    assert of_phase(found)[1:] == pytest.approx([1 / 30, 0, 0], abs=1e-6)
+
+
 def test_a_haze_has_less_contrast_than_a_thick_phase():
     radii = distances((40, 40, 40), np.eye(3))
     assert measured(radii < 2, 2.5).contrasts == pytest.approx([0.1, 0.1], abs=0.03)

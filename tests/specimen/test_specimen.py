@@ -10,6 +10,8 @@ from command_line import run
 from phantoms import binned, closed_pores, field, outline, places, scan, three_phases
 
 import skdigital as skd
+from skdigital.blocks import Patch
+from skdigital.counting._compiled import kernel
 from skdigital.specimen import _specimen, share_source
 
 
@@ -41,6 +43,21 @@ def test_blocks_stores_and_dask_give_the_same(kind, side, monkeypatch):
         assert np.array_equal(specimen.labels, expected[0])
         assert np.array_equal(specimen.mask, expected[1])
         assert specimen.fractions == pytest.approx(expected[2], abs=1e-9)
+
+
+def test_rims_depend_neither_on_the_order_of_the_planes_nor_on_the_paths(monkeypatch):
+    rng = np.random.default_rng(0)
+    image = scan(three_phases("grains", (40, 44, 70), rng), (40, 120, 200), 0.9, 0.05, rng)
+    model = share_source(skd.segment(image, 3, outline=False)).model
+
+    def shares(values):
+        return model.shares(Patch((0, 0, 0), values, None, (slice(None),) * 3))[0]
+
+    expected = shares(image)
+    assert np.array_equal(shares(image[::-1])[:, ::-1], expected)
+    for path in kernel.PATHS:
+        monkeypatch.setenv("SKDIGITAL_KERNEL", path)
+        assert np.array_equal(shares(image), expected)
 
 
 def test_shares_add_up_to_the_fractions():
