@@ -87,7 +87,7 @@ def measure_blur(
     spacing: FloatArray,
 ) -> Blur | None:
     """The blur, from the edges of the two phases that show it best; None without enough edges."""
-    pair = _plainest_pair(labels, clear, levels)
+    pair = plainest_pair(labels, clear, levels)
     added = np.maximum(smoothing, _LEAST_SMOOTHING)
     parts = [
         _edge(grey, label, kept, levels, pair, guess, added, _MOST_POINTS // len(greys))
@@ -146,7 +146,8 @@ def _wide(blur: FloatArray, added: FloatArray) -> FloatArray:
     return np.maximum(2 * blur, 1.5 * added)
 
 
-def _plainest_pair(labels: list[Labels], clear: list[Bools], levels: FloatArray) -> tuple[int, int]:
+def plainest_pair(labels: list[Labels], clear: list[Bools], levels: FloatArray) -> tuple[int, int]:
+    """The two phases whose edges are both common and high."""
     if len(levels) == 2:
         return 0, 1
     touching = contacts(labels, clear, len(levels))

@@ -8,22 +8,26 @@ from .._arguments import FloatArray
 from ..fields import smooth
 from ._blur import Blur, contacts, measure_blur, rough_blur
 from ._clipping import Clipped, find_clipping
-from ._grids import Floats, Labels, despiked
+from ._edges import second_look
+from ._grids import Bools, Floats, Labels, despiked
 from ._interiors import Interiors
+from ._levels import Levels, deep_levels
 from ._model import Model
 from ._outline import Outline
 from ._peaks import Flats, flats_without_noise
-from ._phases import Choice, choose_levels
+from ._phases import Choice, candidates_in, choose_levels, without
 from ._sample import Sample, thinning
 from ._shading import Shading, from_neighbours, from_phases
 from ._skin import blur_of_a_part, skin_width, with_air
 from ._smoothing import choose_smoothing, faint_limits, sharpening
 
 # A fringe is at most this many blurs thick, and covers at least this share of the edge.
-_THICKEST_FRINGE, _COVERED = 8.0, 0.65
+_THICKEST_FRINGE, _COVERED = 12.0, 0.65
 # A fall of the entropy by this much makes the peaks a tenth narrower.
 _CLEARLY_SHARPER = 0.1
 _MOST_POINTS = 20_000
+# The levels have not settled while their contrast still grows by this factor.
+_WIDENED, _MOST_TURNS = 1.2, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +36,10 @@ class Fit:
 
     Attributes
     ----------
+    deep
+        The levels as the deep voxels show them.
     level_errors
-        The standard error of each level.
+        The standard error of each level towards darker grey, and in a second row towards brighter.
     blur
         As it was measured; None if it was given, or if no edge shows it.
     smoothed_noise
@@ -44,6 +50,7 @@ class Fit:
 
     model: Model
     choice: Choice
+    deep: Levels
     level_errors: FloatArray
     blur: Blur | None
     smoothed_noise: float
@@ -67,24 +74,39 @@ def fit_model(
         model, greys = _roughly_flattened(sample, model, greys)
     air = None if outline.air is None else model.shading.plain(outline.air)
     flats = flats_without_noise(sample, greys, air)
-    choice = choose_levels(flats, air, None if thresholds else phases)
     model = replace(model, smoothing=sample.widths(max(flats.smoothing, 0.7)))
-    levels = choice.levels if thresholds is None else _between(sample, model, greys, thresholds)
     guess = blur
     if guess is None:
         # In a nearly sound part, the steepest places are noise. Its surface is a true edge.
         guess = np.minimum(rough_blur(greys, sample.clear, sample.widths(1)), sample.surface_blur)
     model = replace(model, blur=guess, thresholds=thresholds)
 
+    candidates = candidates_in(flats, air)
     fringes = 0
-    while True:
-        fit = _refined(sample, replace(model, levels=levels), choice, air, blur is None)
-        fringe = None if phases or thresholds else _fringe(sample, fit)
+    while thresholds is None:
+        found = choose_levels(flats, candidates, None).levels
+        if len(found) <= (phases or 2):
+            break
+        fringe = _fringe(sample, replace(model, levels=found), greys)
         if fringe is None:
-            return replace(fit, fringes=fringes)
+            break
         fringes += 1
-        levels = np.delete(levels, fringe)
-        choice = Choice(levels, len(levels) + 1)
+        candidates = without(candidates, found[fringe], fringe == 0)
+    choice = choose_levels(flats, candidates, None if thresholds else phases)
+    levels = choice.levels if thresholds is None else _between(sample, model, greys, thresholds)
+    held = np.zeros(len(levels), bool)
+    fit = _refined(sample, replace(model, levels=levels), choice, air, blur is None, held)
+    if thresholds is None and not choice.is_one_phase:
+        look = second_look(sample, fit.model, fit.greys, fit.labels)
+        if look is not None and (look.levels != fit.model.levels).any():
+            evening = fit.model.evening(sample.widths(1))
+            model = replace(fit.model, levels=look.levels, smoothing=evening, skin=0.0)
+            fit = _refined(sample, model, choice, air, blur is None, look.is_held)
+        if look is not None:
+            errors = _both_sides(fit.level_errors, look.shortfalls)
+            errors = np.hypot(errors, look.is_held * look.shortfalls / 3)
+            fit = replace(fit, level_errors=errors)
+    return replace(fit, fringes=fringes)
 
 
 def _plain_model(sample: Sample, outline: Outline) -> Model:
@@ -158,18 +180,24 @@ def _entropy(values: FloatArray) -> float:
 
 
 def _refined(
-    sample: Sample, model: Model, choice: Choice, air: float | None, find_blur: bool
+    sample: Sample, model: Model, choice: Choice, air: float | None, find_blur: bool, held: Bools
 ) -> Fit:
-    """Label the sample, and measure the model again from the labels; twice."""
-    # Nothing is clipped until the noise is known.
-    model = replace(model, grey_noise=0.3 * np.ptp(model.levels))
+    """Label the sample, and measure the model again from the labels; twice, or until it settles.
+
+    The levels that are `held` stay as they are.
+    """
     plain = Shading(model.shading.dark, model.shading.contrast)
-    greys = [model.grey(piece) for piece in sample.pieces]
     first = model.blur
     blur = None
-    for turn in range(2):
+    contrast = 0.0
+    for turn in range(_MOST_TURNS):
+        if np.ptp(model.levels) > _WIDENED * contrast:
+            # Wild values are cut off far beyond the levels, since the noise is not yet known.
+            contrast = float(np.ptp(model.levels))
+            model = replace(model, grey_noise=0.3 * contrast)
+            greys = [model.grey(piece) for piece in sample.pieces]
         labels = _labelled(sample, model, greys)
-        evening = np.clip(model.smoothing, sample.widths(0.7), sample.widths(1))
+        evening = model.evening(sample.widths(1))
         interiors = Interiors.of(sample, labels, model.levels, model.label_blur, evening)
         may_vary = turn == 0 or model.shading.varying is not None
         if may_vary and model.thresholds is None and not choice.is_guess:
@@ -178,8 +206,8 @@ def _refined(
                 model = replace(model, shading=shading)
                 greys = [model.grey(piece) for piece in sample.pieces]
         evened = sample.gather(smooth(one, evening) for one in greys)
-        levels, errors = interiors.levels(evened, model.levels)
-        levels, errors = with_air(levels, errors, interiors, air)
+        deep = with_air(deep_levels(interiors, evened, model.levels), interiors, air)
+        levels = np.where(held, model.levels, deep.values)
         if (np.diff(levels) > 0.3 * np.diff(model.levels)).all():
             model = replace(model, levels=levels)
         if turn == 0 or abs(np.log(model.blur.mean() / first.mean())) > 0.4:
@@ -192,8 +220,8 @@ def _refined(
             blur = measure_blur(greys, labels, sample.clear, model.levels, *known)
             blur = blur_of_a_part(sample, model, air, blur, *known)
             model = replace(model, blur=model.blur if blur is None else blur.widths)
-    smoothed = sample.gather(smooth(one, model.smoothing) for one in greys)
-    errors = np.hypot(errors, interiors.shortfalls(smoothed, model.levels, spreads) / 2)
+        if turn and np.ptp(model.levels) <= _WIDENED * contrast:
+            break
     noise, widths = interiors.noise(sample, greys, model.phases)
     model = replace(
         model, grey_noise=noise, noise_widths=widths, faint=faint_limits(model.levels, spreads)
@@ -201,7 +229,16 @@ def _refined(
     model = replace(model, solid=int(np.bincount(sample.gather(labels)[::7]).argmax()))
     model = replace(model, skin=skin_width(sample, model))
     clipped = find_clipping(sample, model, labels, interiors)
-    return Fit(model, choice, errors, blur, left, 0, clipped, greys, labels)
+    return Fit(
+        model, choice, deep, np.tile(deep.errors, (2, 1)), blur, left, 0, clipped, greys, labels
+    )
+
+
+def _both_sides(errors: FloatArray, shortfalls: FloatArray) -> FloatArray:
+    """The errors towards darker and towards brighter grey. An outer level falls short inwards."""
+    darker = np.r_[shortfalls[:-1], 0]
+    brighter = np.r_[0, shortfalls[1:]]
+    return np.hypot(errors, [darker, brighter])
 
 
 def _labelled(sample: Sample, model: Model, greys: list[Floats]) -> list[Labels]:
@@ -231,18 +268,18 @@ def _shading(sample: Sample, plain: Model, interiors: Interiors) -> Shading:
     return found or plain.shading
 
 
-def _fringe(sample: Sample, fit: Fit) -> int | None:
+def _fringe(sample: Sample, model: Model, greys: list[Floats]) -> int | None:
     """The darkest or the brightest phase, if it is a thin layer on the edge between the others."""
-    count = fit.model.phases
-    if count < 3:
-        return None
-    touching = contacts(fit.labels, sample.clear, count)
-    volumes = np.bincount(sample.gather(fit.labels), minlength=count)
+    count = model.phases
+    model = replace(model, smoothing=model.evening(sample.widths(1)))
+    labels = _labelled(sample, model, greys)
+    touching = contacts(labels, sample.clear, count)
+    volumes = np.bincount(sample.gather(labels), minlength=count)
     for own, beside, beyond in (0, 1, slice(2, None)), (count - 1, count - 2, slice(count - 2)):
         covered = touching[own, beyond].sum()
         bare = touching[beside, beyond].sum()
         # Faces along the axes count an area one and a half times.
-        thickness = 1.5 * volumes[own] / max(covered, 1) / fit.model.blur.mean()
+        thickness = 1.5 * volumes[own] / max(covered, 1) / model.blur.mean()
         is_layer = touching[own, beside] > 0.4 * covered
         if is_layer and covered > _COVERED * (covered + bare) and thickness < _THICKEST_FRINGE:
             return own

@@ -19,8 +19,8 @@ from ._shading import Shading
 VOXEL_WIDTH = 12**-0.5
 # In blurs: how far to either side of an edge its levels are read, without and with sharpening. A
 # false rim is at least `RIM_SLOPE` times as steep as a flat edge. Both are from tools/fit_rims.py.
-SIDES = (2.0, 1.5)
-RIM_SLOPE = 0.88
+SIDES = (2.0, 1.51)
+RIM_SLOPE = 0.9
 # A voxel is pure where less than this share of any other phase is expected.
 _PURE = 0.002
 # In voxels: the width of the mean that continues the specimen's grey beyond its outline.
@@ -210,6 +210,10 @@ class Model:
     def label_blur(self) -> FloatArray:
         """The smoothing that makes labels look like the scan. They have a voxel's width already."""
         return np.asarray(np.sqrt(np.maximum(self.blur**2 - VOXEL_WIDTH**2, 0)))
+
+    def evening(self, voxel: FloatArray) -> FloatArray:
+        """The smoothing at which levels are read: near that of the labels, and about a `voxel`."""
+        return np.clip(self.smoothing, 0.7 * voxel, voxel)
 
     @property
     def _spreading(self) -> FloatArray:

@@ -14,7 +14,7 @@ _RAREST, _RAREST_DARK = 0.008, 0.002
 # A phase that fills less than this share is taken for a variation of its neighbour, if it is
 # nearer to it than this part of its distance from the commonest phase.
 _MINOR, _NEAR = 0.05, 0.2
-# A peak lower than this over its valley may be a variation of its neighbour.
+# A peak lower than this over its valley may be a variation of its neighbour, or mere chance.
 _CLEAR = 1.6
 # A thin phase has no peak. It shows as voxels this many standard deviations beyond the main one.
 _FAR = 6.0
@@ -39,14 +39,23 @@ class Choice(NamedTuple):
     is_one_phase: bool = False
 
 
-def choose_levels(flats: Flats, air: float | None, wanted: int | None) -> Choice:
+def candidates_in(flats: Flats, air: float | None) -> list[Peak]:
+    """Every grey value that could be the level of a phase, from dark to bright."""
+    return _with_thin_phases(flats, _merged(flats, flats.peaks()), air)
+
+
+def without(peaks: list[Peak], fringe: float, is_dark: bool) -> list[Peak]:
+    """The peaks, without that of a fringe and all beyond it."""
+    return [peak for peak in peaks if (peak.level > fringe if is_dark else peak.level < fringe)]
+
+
+def choose_levels(flats: Flats, peaks: list[Peak], wanted: int | None) -> Choice:
     """The levels of the `wanted` number of phases, or of as many as there are."""
-    peaks = _with_thin_phases(flats, _merged(flats, flats.peaks()), air)
     shares = flats.shares(np.array([peak.level for peak in peaks]))
     peaks = [peak._replace(share=share) for peak, share in zip(peaks, shares, strict=True)]
     # With two common phases at hand, a few dark voxels are more likely an artefact than a third.
     common = sum(peak.share >= _RAREST for peak in peaks)
-    least = [_RAREST] * len(peaks)
+    least = [_RAREST if peak.prominence >= _CLEAR else _MINOR for peak in peaks]
     least[0] = _RAREST_DARK if common > 1 else 0
     least[-1] = _RAREST if common > 1 or peaks[0].share < _RAREST else 0
     found = [peak for peak, share in zip(peaks, least, strict=True) if peak.share >= share]
@@ -123,6 +132,11 @@ def _with_thin_phases(flats: Flats, peaks: list[Peak], air: float | None) -> lis
         # The flattest of them are the cores of its parts, and only the thickest reach the level.
         cores = beyond[tail][flats.slopes[tail] <= np.quantile(flats.slopes[tail], 0.3)]
         found.append(Peak(outermost + sign * float(np.quantile(cores, 0.98)), 0, np.inf))
+    if len(peaks) == 1 and len(found) == 3 and air is None:
+        # The cores of two mixed phases make two tails, but these end near the bulk of the voxels.
+        lower, upper = np.quantile(flats.values[::5], [0.16, 0.84])
+        if max(found).level - min(found).level < _FAR * (upper - lower):
+            return peaks
     return sorted(found)
 
 

@@ -48,9 +48,10 @@ def remarks(sample: Sample, fit: Fit) -> Iterator[Finding]:
             "after smoothing. Fine detail is lost or false. A longer exposure would help.",
             {"noise": raw, "after_smoothing": noise},
         )
-    unsure = float((fit.level_errors / nearest).max())
+    errors = fit.level_errors.max(axis=0) / nearest
+    unsure = float(errors.max())
     if (is_free and fit.choice.is_guess) or unsure > _UNSURE_LEVEL:
-        phase = int((fit.level_errors / nearest).argmax())
+        phase = int(errors.argmax())
         yield Finding(
             "levels-uncertain",
             f"The grey level of phase {phase} is uncertain by {unsure:.0%} of the contrast, since "

@@ -8,20 +8,20 @@ from .._arguments import FloatArray
 from ..fields import smooth
 from ._blur import Blur, measure_blur
 from ._interiors import Interiors
+from ._levels import Levels
 from ._model import Model
 from ._sample import Sample
 
 
-def with_air(
-    levels: FloatArray, errors: FloatArray, interiors: Interiors, air: float | None
-) -> tuple[FloatArray, FloatArray]:
+def with_air(found: Levels, interiors: Interiors, air: float | None) -> Levels:
     """Pores that are too small to show their level hold the air that is around the specimen."""
+    levels = found.values
     if air is None or not levels[0] - 0.5 * (levels[1] - levels[0]) < air < levels[:2].mean():
-        return levels, errors
+        return found
     if np.count_nonzero((interiors.labels == 0) & (interiors.depths > 0.9)) > 200:
-        return levels, errors
+        return found
     error = min(abs(levels[0] - air) / 2, 0.03 * (levels[1] - air))
-    return np.r_[air, levels[1:]], np.r_[error, errors[1:]]
+    return found._replace(values=np.r_[air, levels[1:]], errors=np.r_[error, found.errors[1:]])
 
 
 def skin_width(sample: Sample, model: Model) -> float:

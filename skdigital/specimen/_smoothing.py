@@ -18,7 +18,7 @@ _QUIET = 0.07
 _OF_A_CHORD = 0.15
 # Sharpening by 1 undoes the shrinking of what is convex. With a third phase, a little more keeps
 # thin wedges of the other two from taking its label; tools/fit_rims.py shows by how much.
-_SHARPENING = (1.0, 1.2)
+_SHARPENING = (1.0, 1.37)
 # Grey counts as faint detail from this share of the contrast on, or this many times the noise.
 _FAINT, _BEYOND_NOISE = 0.2, 4.5
 

@@ -11,7 +11,7 @@ from ._model import VOXEL_WIDTH, Model
 # Where no edge shows the blur, or noise hides its ends, it is known no better than this.
 _UNKNOWN_BLUR, _LEAST_BLUR_ERROR = 0.3, 0.04
 # The slope that tells a false rim from a thin phase depends on the angles at which phases meet.
-_RIM_SLOPES = (0.82, 0.94)
+_RIM_SLOPES = (0.84, 0.96)
 # How far the limit between faint detail and texture is moved, as a share of its distance.
 _FAINT_STEP = 0.3
 
@@ -23,16 +23,16 @@ def variants(fit: Fit, is_blur_given: bool) -> list[tuple[str, Model | Labelled,
     changes: list[tuple[str, str, object, object]] = []
     if not is_blur_given:
         error = _UNKNOWN_BLUR if fit.blur is None else np.hypot(fit.blur.error, _LEAST_BLUR_ERROR)
-        # No edge is steeper than the blur allows, so a wider blur is the less likely.
-        widths = (np.maximum(model.blur * np.exp(e), VOXEL_WIDTH) for e in (-error, error / 2))
+        widths = (np.maximum(model.blur * np.exp(e), VOXEL_WIDTH) for e in (-error, error))
         changes.append(("blur", "blur", next(widths), next(widths)))
     if model.thresholds is None:
         most = 0.3 * np.diff(model.levels).min()
         errors = fit.level_errors.copy()
         for one in fit.clipped:
-            errors[one.phase] = np.hypot(errors[one.phase], one.error / 2)
-        for step in np.diag(np.minimum(errors, most)):
-            changes.append(("levels", "levels", model.levels - step, model.levels + step))
+            outwards = int(one.phase > 0), one.phase
+            errors[outwards] = np.hypot(errors[outwards], one.error / 2)
+        for darker, brighter in zip(*map(np.diag, np.minimum(errors, most)), strict=True):
+            changes.append(("levels", "levels", model.levels - darker, model.levels + brighter))
         step = _FAINT_STEP * np.nan_to_num(model.faint - model.levels[:2], posinf=0)
         changes.append(
             ("faint detail", "faint", tuple(model.faint - step), tuple(model.faint + step))

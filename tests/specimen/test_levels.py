@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from phantoms import balls, binned, field, fine, paint_balls, scan
+from scipy import ndimage
+
+import skdigital as skd
+from skdigital.specimen import share_source
+
+
+def packed_fibres(side, radius, rng):
+    """A section through discs that do not overlap."""
+    centres = np.empty((0, 2))
+    for centre in rng.random((int(1.5 * side**2 / radius**2), 2)) * side:
+        if np.square(centres - centre).sum(axis=1).min(initial=np.inf) > 4 * radius**2:
+            centres = np.vstack([centres, centre])
+    return paint_balls(np.zeros(fine((side, side)), bool), centres, np.full(len(centres), radius))
+
+
+@pytest.mark.parametrize("levels", [(40, 200), (200, 40)])
+def test_closely_packed_fibres_do_not_merge(levels):
+    rng = np.random.default_rng(0)
+    fibres = packed_fibres(200, 2.6, rng)
+    found = skd.analyze(scan(fibres, levels, 1, 0.05, rng), phases=2)
+    own = found.phases[int(levels[1] > levels[0])]
+    assert own.volume_fraction == pytest.approx(fibres.mean(), abs=0.04)
+    low, high = own.ranges["volume_fraction"]
+    assert low < fibres.mean() < high
+    assert (
+        np.mean((found.specimen.labels == (levels[1] > levels[0])) == (binned(fibres) > 0.5)) > 0.85
+    )
+
+
+def test_a_level_that_blur_may_have_drawn_inwards_is_in_doubt_outwards():
+    rng = np.random.default_rng(0)
+    specimen = skd.segment(scan(packed_fibres(200, 2.2, rng), (40, 200), 1, 0.05, rng), 2)
+    source = share_source(specimen)
+    _, darker, brighter = [one for one in source.variants if one[0] == "levels"][1]
+    level = source.model.levels[1]
+    assert brighter.levels[1] - level > 1.5 * (level - darker.levels[1]) > 0
+
+
+def test_small_pores_in_noise_reach_their_level():
+    rng = np.random.default_rng(0)
+    solid = ~np.any([balls((56, 56, 56), radius, 0.02, rng) for radius in (1, 1.5, 3)], axis=0)
+    found = skd.analyze(scan(solid, (0, 1), 0.7, 0.15, rng), phases=2, outline=False)
+    assert found.specimen.levels == pytest.approx([0, 1], abs=0.1)
+    # The smallest pores vanish in the noise, which the range must allow for.
+    low, high = found.phases[1].ranges["volume_fraction"]
+    assert low < solid.mean() < high
+
+
+def test_noise_does_not_hide_that_closed_gaps_darken_the_grains():
+    rng = np.random.default_rng(0)
+    grains = balls((72, 72, 72), 4, 0.6, rng)
+    specimen = skd.segment(scan(grains, (0, 1), 1, 0.08, rng), 2)
+    assert specimen.fractions[1] == pytest.approx(grains.mean(), abs=0.003)
+
+
+def test_a_second_mineral_does_not_move_the_level_of_the_first():
+    rng = np.random.default_rng(0)
+    solid = field((400, 400), 8, rng) > -0.8
+    brighter = solid & (field((400, 400), 5, rng) > 1)
+    grey = scan(solid + brighter.astype(int), (0, 1, 1.25), 0.8, 0.04, rng)
+    assert skd.segment(grey, 2).levels[1] == pytest.approx(1, abs=0.015)
+
+
+def test_the_noise_of_a_clipped_scan():
+    rng = np.random.default_rng(0)
+    grey = scan(field((300, 300), 8, rng) > 0, (0, 1), 0.8, 0.1, rng)
+    assert skd.segment(grey.clip(0, 1), 2).noise == pytest.approx(0.1, rel=0.15)
+
+
+def test_a_fringe_is_no_phase_although_the_number_of_phases_is_given():
+    rng = np.random.default_rng(0)
+    grains = balls((400, 400), 9, 0.12, rng)
+    sharp = scan(grains, (60, 170), 0.8, 0.01, rng)
+    grey = (sharp + 4 * (sharp - ndimage.gaussian_filter(sharp, 4))).clip(0)
+    assert skd.segment(grey, 2).fractions[1] == pytest.approx(grains.mean(), abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["fiberform", "superalloy", "dpm_35_1"])
+def test_a_coarser_copy_of_a_real_scan_has_the_same_two_phases(data, name):
+    grey = np.asarray(skd.io.read(data / "grey" / f"{name}.tif").data)
+    fine_scan = skd.segment(grey, 2)
+    coarse_scan = skd.segment(binned(ndimage.gaussian_filter(grey, 1, output=np.float32)))
+    assert coarse_scan.fractions == pytest.approx(fine_scan.fractions, abs=0.03)
