@@ -1,54 +1,64 @@
-"""Try the constants that tell a false rim from a thin phase, and print the errors of each choice.
+"""Fit the constants that tell a false rim from a thin phase.
 
     python tools/fit_rims.py
 
-`SIDE` and `RIM_SLOPE` in specimen/_model.py, and `_SHARPENING` in specimen/_smoothing.py, lie near
-the least score: the root mean square error of the fractions over 3 %, plus that of the interface of
-the outer phases over 15 %. The accuracy benchmark uses other seeds, and two more structures.
+It prints `SIDES[1]` and `RIM_SLOPE` of specimen/_model.py, and `_SHARPENING[1]` of
+specimen/_smoothing.py, for the least errors of the interfaces at the default scale. The
+accuracy benchmark uses other structures and seeds.
 """
 
-import sys
 from dataclasses import replace
-from itertools import product
-from pathlib import Path
 
 import numpy as np
+from scans import FINE, of_three_phases
+from scipy import optimize
 
 import skdigital as skd
-from skdigital.blocks import read_patch
-from skdigital.specimen import share_source
+from skdigital.analysis import scales_of
+from skdigital.analysis._stated import lattice_of
+from skdigital.scale import Layout
+from skdigital.scale._samples import Sample, patches_in
+from skdigital.specimen import _model, share_source
+from skdigital.specimen._smoothing import sharpening
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "support"))
-from phantoms import scan, three_phases
+QUIETLY = {"outline": False, "workers": 1}
+PAIRS = [Layout(3).of_meeting(pair) for pair in Layout(3).pairs]
 
-SHAPE = (64, 64, 64)
-SCANS = [((40, 100, 200), 1.2, 0.1), ((40, 150, 200), 0.9, 0.07)]
-PAIRS = [(0, 1), (0, 2), (1, 2)]
+
+def interfaces(specimen: skd.Specimen, scale: float, **changes: float) -> np.ndarray:
+    """With these `changes` to the model, and without the time that ranges would take."""
+    source = share_source(specimen)
+    whole = ((0,) * len(specimen.shape), specimen.shape)
+    sample = Sample(patches_in(source.window, [whole]), lattice_of(specimen), scale)
+    fields = sample.fields(replace(source.model, **changes))
+    return sample.densities(fields, sample.offsets(fields, np.zeros(3)))[PAIRS]
 
 
 def main() -> None:
-    rng = np.random.default_rng(0)
-    errors: dict[tuple[float, ...], list[list[float]]] = {}
-    for kind in "fields", "balls":
-        labels = three_phases(kind, SHAPE, rng)
-        fractions = np.bincount(labels.ravel()) / labels.size
-        interfaces = skd.interface_densities(labels, spacing=0.5)
-        for levels, blur, noise in SCANS:
-            source = share_source(skd.segment(scan(labels, levels, blur, noise, rng), 3))
-            patch = read_patch(source.window, (0, 0, 0), SHAPE, 0)
-            for trial in product((1.6, 2.0, 2.5), (0.4, 0.48, 0.56), (1.0, 1.2, 1.5)):
-                side, slope, sharpening = trial
-                model = replace(source.model, side=side, rim_slope=slope, sharpening=sharpening)
-                shares, found, _ = model.shares_and_labels(patch)
-                means = shares.mean(axis=(1, 2, 3))
-                areas = skd.interface_densities(found)
-                row = [*(np.r_[1 - means.sum(), means] / fractions)]
-                row += [areas[pair] / interfaces[pair] for pair in PAIRS]
-                errors.setdefault(trial, []).append(row)
-    print("side, slope, sharpening; rms error in % of fractions and interfaces; score")
-    for trial, rows in errors.items():
-        rms = 100 * np.sqrt(np.mean(np.square(np.subtract(rows, 1)), axis=0))
-        print(*trial, rms.round(1), round(rms[:3].mean() / 3 + rms[4] / 15, 2))
+    cases = []
+    for seed in range(60):
+        scan = of_three_phases(seed)
+        specimen = skd.segment(scan.grey, 3, **QUIETLY)
+        scale = scales_of(specimen).usual
+        truth = interfaces(skd.segment(scan.structure, spacing=1 / FINE, **QUIETLY), scale)
+        cases.append((specimen, scale, truth))
+    present = np.array([_model.SIDES[1], _model.RIM_SLOPE, sharpening(0, 3)])
+
+    def error(trial: np.ndarray) -> float:
+        _model.SIDES = (_model.SIDES[0], trial[0])
+        errors = []
+        for specimen, scale, truth in cases:
+            sharper = share_source(specimen).model.sharpening * trial[2] / present[2]
+            found = interfaces(specimen, scale, rim_slope=trial[1], sharpening=sharper)
+            errors.append(found / truth - 1)
+        # The third power weighs the worst cases more than a root mean square does.
+        return float(np.cbrt(np.nanmean(np.abs(errors) ** 3)))
+
+    print(f"Present: {present}, with an error of {error(present):.2%}")
+    simplex = np.vstack([present, present + np.diag([0.15, 0.05, 0.3])])
+    options = {"initial_simplex": simplex, "maxfev": 30}
+    best = optimize.minimize(error, present, method="Nelder-Mead", options=options)
+    print(f"Best: {best.x.round(2)}, with an error of {best.fun:.2%}")
 
 
 if __name__ == "__main__":

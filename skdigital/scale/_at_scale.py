@@ -20,6 +20,7 @@ from ._ranges import (
     sampling_margins,
     together,
     wedge_margins,
+    weighted,
 )
 from ._samples import (
     Sample,
@@ -119,6 +120,7 @@ def measure_at(
     if model.phases > 2 and source.variants:
         blur = float(np.mean(lattice.spacing * model.blur))
         margins["triple lines"] = wedge_margins(values, layout, blur)
+    margins = weighted(margins, layout)
     margins[SAMPLING] = sampling_margins(*scatter)
     volume = whole.voxels * lattice.cell_volume
     contrasts = contrasts if model.phases > 2 else changes.contrasts

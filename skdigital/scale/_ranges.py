@@ -16,7 +16,22 @@ Z_90 = NormalDist().inv_cdf(_QUANTILE)
 # The correction for the lattice's own blur suits the usual structure. A smooth one needs none of
 # it, and one as fine as the voxels needs twice as much. This share of it is the standard error.
 _LEFT_BY_THE_LATTICE = 0.8
-_POWERS = np.linspace(1, 4, 13)
+_BACKWARDS = 0.3
+# How much of each cause's margin a range needs; and a factor on all of them, for each of the four
+# densities. Interfaces have that of the surface. They are from tools/fit_ranges.py.
+WEIGHTS = {
+    "levels": 0.9,
+    "blur": 1.84,
+    NOISE: 1.33,
+    "faint detail": 0.88,
+    DETAIL: 1.83,
+    LATTICE: 1.12,
+    "faces": 0.81,
+    "labels": 0.63,
+    "triple lines": 0.29,
+}
+FACTORS = (1.0, 1.0, 1.2, 1.3)
+_POWERS = np.linspace(1, 10, 37)
 
 
 class Margins(NamedTuple):
@@ -33,8 +48,7 @@ def margins_by_cause(changes: list[tuple[str, FloatArray]], layout: Layout) -> d
         if cause == NOISE:
             found = _of_noise(rows)
         elif cause == DETAIL:
-            # The scan's own blur has done about as much as the same again does, or less.
-            found = Margins(abs(rows[0]), abs(rows[0]))
+            found = _of_lost_detail(rows[0])
         elif cause == LATTICE:
             margin = Z_90 * abs(rows[0]) * _LEFT_BY_THE_LATTICE
             found = Margins(margin, margin)
@@ -42,6 +56,12 @@ def margins_by_cause(changes: list[tuple[str, FloatArray]], layout: Layout) -> d
             found = Margins(-Z_90 * rows.min(axis=0).clip(max=0), Z_90 * rows.max(axis=0).clip(0))
         parts.setdefault(cause, []).append(found)
     return {cause: together(found, layout.size) for cause, found in parts.items()}
+
+
+def _of_lost_detail(change: FloatArray) -> Margins:
+    """Further blur makes this `change`. The scan's own has mostly done the same."""
+    backwards = _BACKWARDS * abs(change)
+    return Margins(np.maximum(change, backwards), np.maximum(-change, backwards))
 
 
 def _of_noise(rows: FloatArray) -> Margins:
@@ -81,9 +101,20 @@ def wedge_margins(values: FloatArray, layout: Layout, blur: float) -> Margins:
         strip = lines * blur / 2
         margin[pairs] += strip
         margin[np.add(surfaces, triple)] += strip
+        margin[list(triple)] += strip * blur
         # The line moves with the strip, by about the share that this has of the interfaces.
         margin[layout.of_meeting(triple)] = lines * strip / max(values[pairs].mean(), strip, 1e-300)
     return Margins(margin, margin)
+
+
+def weighted(margins: dict[str, Margins], layout: Layout) -> dict[str, Margins]:
+    """The margins, as wide as they must be to hold in nine cases of ten."""
+    factors = np.full(layout.size, FACTORS[1])
+    factors[: 4 * layout.phases] = np.repeat(FACTORS, layout.phases)
+    return {
+        cause: Margins(*(factors * WEIGHTS.get(cause, 1) * np.array(one)))
+        for cause, one in margins.items()
+    }
 
 
 def together(margins: list[Margins], size: int) -> Margins:

@@ -3,8 +3,8 @@ import pytest
 from plain_shares import measured
 from scipy import ndimage
 
-from skdigital.scale import Z_90, Layout, _samples, scatter_of
-from skdigital.scale._ranges import margins_by_cause
+from skdigital.scale import Z_90, Layout, Margins, _samples, scatter_of
+from skdigital.scale._ranges import FACTORS, WEIGHTS, margins_by_cause
 from skdigital.scale._samples import NOISE, NOISE_FACTORS
 
 FRACTION, SURFACE, EULER = 1, 3, 7
@@ -14,6 +14,12 @@ def structure(shape, seed, width=3):
     noise = np.random.default_rng(seed).standard_normal(shape, np.float32)
     smoothed = ndimage.gaussian_filter(noise, width, mode="wrap")
     return smoothed * 2 * np.sqrt(np.pi) * width > 0.5
+
+
+def carried(found, cause):
+    """The margins of a cause in two phases, before their calibration."""
+    factors = WEIGHTS.get(cause, 1) * np.r_[np.repeat(FACTORS, 2), FACTORS[1]]
+    return Margins(*(np.array(found.margins[cause]) / factors))
 
 
 def coverage(results, truth, material):
@@ -48,11 +54,11 @@ def test_an_uncertain_quantity_is_carried_through_the_measurement():
     blurs = np.full(2, 0.8), np.full(2, 1.2)
     changes = [("gain", 0.98, 1.03), ("blur", *blurs), ("gain", 0.96, 1.04)]
     found = measured(image, 2, blur=1.0, changes=changes)
-    gains = found.margins["gain"]
+    gains = carried(found, "gain")
     assert gains.below[FRACTION] == pytest.approx(Z_90 * np.hypot(0.02, 0.04) * image.mean(), 0.02)
     assert gains.above[FRACTION] == pytest.approx(Z_90 * np.hypot(0.03, 0.04) * image.mean(), 0.02)
     less, more = (measured(image, 2, blur=blur).values[SURFACE] for blur in (0.8, 1.2))
-    widths = found.margins["blur"]
+    widths = carried(found, "blur")
     assert found.values[SURFACE] - widths.below[SURFACE] / Z_90 == pytest.approx(less, rel=1e-3)
     assert found.values[SURFACE] + widths.above[SURFACE] / Z_90 == pytest.approx(more, rel=1e-3)
     assert widths.above[FRACTION] == 0
@@ -65,7 +71,7 @@ def test_the_range_holds_what_noise_has_added():
     results = [measured(sharp + noise, 1.5, blur=1, noise=0.3) for noise in noises]
     assert np.mean([one.values[SURFACE] for one in results]) > 1.01 * truth[SURFACE]
     assert coverage(results, truth, material=False)[SURFACE] >= 0.8
-    widths = [np.add(*one.margins[NOISE])[SURFACE] for one in results]
+    widths = [np.add(*carried(one, NOISE))[SURFACE] for one in results]
     assert np.mean(widths) < 4 * np.mean([one.values[SURFACE] - truth[SURFACE] for one in results])
 
 
@@ -85,7 +91,7 @@ def test_noise_scatters_a_fraction_by_its_standard_error(monkeypatch):
     # The noise of a sample is larger than that of the whole, and must be scaled down to it.
     for voxels in (2**19, 40000):
         monkeypatch.setattr(_samples, "_VOXELS", voxels)
-        found = measured(image, 1.5, noise=0.1).margins[NOISE].above[FRACTION]
+        found = carried(measured(image, 1.5, noise=0.1), NOISE).above[FRACTION]
         assert found == pytest.approx(expected, rel=0.3)
 
 
@@ -95,10 +101,12 @@ def test_detail_that_more_blur_would_lose_widens_the_range():
     lines = ndimage.gaussian_filter(lines, 1)
     keywords = {"blur": 1.0, "changes": [("gain", 1, 1)]}
     exact = measured(lines, 2, **keywords)
-    assert exact.margins["lost detail"].above[FRACTION] < 1e-5
+    assert carried(exact, "lost detail").above[FRACTION] < 1e-5
     lossy = measured(lines, 2, faintest=0.2, **keywords)
     # The lines keep 88 % of their grey above that level, and 72 % at twice the variance.
-    assert lossy.margins["lost detail"].above[FRACTION] == pytest.approx(0.16 * lines.mean(), 0.1)
+    assert carried(lossy, "lost detail").above[FRACTION] == pytest.approx(0.16 * lines.mean(), 0.1)
+    # What further blur loses, the scan's own has mostly lost too, and not gained.
+    assert carried(lossy, "lost detail").below[FRACTION] < 0.08 * lines.mean()
 
 
 def test_coarse_voxels_leave_a_wider_range_than_fine_ones():
@@ -106,16 +114,16 @@ def test_coarse_voxels_leave_a_wider_range_than_fine_ones():
     coarse = fine.reshape(100, 4, 100, 4).mean(axis=(1, 3))
     sharp = measured(fine, 4)
     blunt = measured(coarse, 4, basis=4 * np.eye(2), blur=np.sqrt(15 / 192))
-    margins = [one.margins["voxel size"].above[SURFACE] for one in (sharp, blunt)]
+    margins = [carried(one, "voxel size").above[SURFACE] for one in (sharp, blunt)]
     assert 5 * margins[0] < margins[1] < 0.02 * sharp.values[SURFACE]
 
 
 def test_a_layer_that_the_weights_at_a_face_leave_out_widens_the_range():
     image = np.zeros((60, 60), bool)
     image[20:40] = True
-    assert measured(image, 2).margins["faces"].above[SURFACE] < 1e-9
+    assert carried(measured(image, 2), "faces").above[SURFACE] < 1e-9
     image[:2] = True
-    assert measured(image, 2).margins["faces"].above[SURFACE] == pytest.approx(0.5 / 60, rel=1e-3)
+    assert carried(measured(image, 2), "faces").above[SURFACE] == pytest.approx(0.5 / 60, rel=1e-3)
 
 
 def test_samples_find_a_rare_phase_and_give_the_range_of_the_whole(monkeypatch):
