@@ -27,7 +27,7 @@ _THICKEST_FRINGE, _COVERED = 12.0, 0.65
 _CLEARLY_SHARPER = 0.1
 _MOST_POINTS = 20_000
 # The levels have not settled while their contrast still grows by this factor.
-_WIDENED, _MOST_TURNS = 1.2, 4
+_WIDENED, _MOST_TURNS = 1.5, 4
 
 
 @dataclass(frozen=True, eq=False)

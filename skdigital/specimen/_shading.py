@@ -5,7 +5,7 @@ place between the two. Only voxels deep inside a phase are used. A gradient of p
 many of those each phase has, but not their grey, and so it is not taken for shading.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -22,9 +22,13 @@ _DEGREES = (1, 2, 4)
 _PATCHES = {2: 12, 3: 6}
 _FOLDS = 5
 # A higher degree must predict patches that it has not seen this much better, in mean square.
-_BETTER = 0.5
+_BETTER = 0.7
+# Shading that leaves the first share of the mean square is corrected in full. From the second on it
+# may be texture, and is left. A sharp limit would let two scans of one specimen fall on two sides.
+_CERTAIN, _DOUBTFUL = 0.35, 0.75
 # Shading of less than this share of the contrast does less harm than its own uncertainty.
 _LEAST = 0.02
+_LEAST_GAIN = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +37,22 @@ class Shading:
 
     `varying` holds the change with place of the first, and the factor on the contrast. `spans`
     say how far the darkest and the brightest level vary, as shares of the contrast between them.
+    `error` is the share of what varies by which that may be wrong.
     """
 
     dark: float
     contrast: float
     varying: tuple[Grid, Grid] | None = None
     spans: tuple[float, float] = (0.0, 0.0)
+    error: float = 0.5
+
+    def scaled(self, factor: float) -> "Shading":
+        """With so many times as much variation."""
+        assert self.varying is not None
+        offset, gain = self.varying
+        gains = np.maximum(1 + factor * (gain.values - 1), np.float32(_LEAST_GAIN))
+        grids = replace(offset, values=factor * offset.values), replace(gain, values=gains)
+        return replace(self, varying=grids)
 
     def plain(self, values: Any) -> Any:
         """The grey values for stored `values`, where the shading has its mean."""
@@ -152,7 +166,7 @@ def from_phases(
         ratios = _error_on_unseen(design, means, weights, folds, own_level) / level_errors
         return float(np.exp(np.average(np.log(ratios), weights=says)))
 
-    least = 1.0
+    least = _DOUBTFUL / _BETTER
     best = None
     for degree in _DEGREES:
         basis = Polynomials(places, degree)
@@ -169,7 +183,12 @@ def from_phases(
     ends = found[0], found[len(levels) - 1]
     # A phase without deep voxels has no level here.
     dark, bright = np.where(own_level[:, [0, -1]].any(axis=0), ends, levels[[0, -1]])
-    return _as_shading(shape, plain, basis, places, found[len(levels) :], dark, bright)
+    strength = np.interp(least, [_CERTAIN, _DOUBTFUL], [1, 0])
+    terms = strength * found[len(levels) :]
+    shading = _as_shading(shape, plain, basis, places, terms, dark, bright)
+    # Each term is fitted to the patches, and is misled by what they leave unexplained.
+    error = np.sqrt(least / (1 - least) * len(terms) / weights.sum()) / strength
+    return shading and replace(shading, error=min(float(np.hypot(error, 1 / strength - 1)), 1))
 
 
 def _damping(count: int, strength: float) -> FloatArray:
@@ -242,7 +261,7 @@ def _as_shading(
     (low, low_span), (high, high_span) = fields
     if max(low_span, high_span) < _LEAST:
         return None
-    gain = np.maximum(1 + (high - low) / (bright - dark), 0.2)
+    gain = np.maximum(1 + (high - low) / (bright - dark), _LEAST_GAIN)
     # These leave each level where it is on average.
     offset = low + dark * (1 - gain)
     grids = (Grid.over(shape, field.reshape(sides)) for field in (offset, gain))

@@ -37,6 +37,10 @@ def variants(fit: Fit, is_blur_given: bool) -> list[tuple[str, Model | Labelled,
         changes.append(
             ("faint detail", "faint", tuple(model.faint - step), tuple(model.faint + step))
         )
+        if model.shading.varying is not None:
+            factors = 1 - model.shading.error, 1 + model.shading.error
+            less, more = map(model.shading.scaled, factors)
+            changes.append(("shading", "shading", less, more))
         if model.skin:
             # A skin that is corrected too much or too little acts as an outline that is misplaced.
             changes.append(("outline", "skin", 0.6 * model.skin, 1.4 * model.skin))

@@ -49,11 +49,11 @@ def test_small_pores_in_noise_reach_their_level():
     assert low < solid.mean() < high
 
 
-def test_noise_does_not_hide_that_closed_gaps_darken_the_grains():
+def test_noise_does_not_hide_that_unlabelled_parts_drag_a_level():
     rng = np.random.default_rng(0)
-    grains = balls((72, 72, 72), 4, 0.6, rng)
-    specimen = skd.segment(scan(grains, (0, 1), 1, 0.08, rng), 2)
-    assert specimen.fractions[1] == pytest.approx(grains.mean(), abs=0.003)
+    solid = field((400, 400), 1.6, rng) > -0.5
+    specimen = skd.segment(scan(solid, (0, 1), 0.8, 0.12, rng), 2)
+    assert specimen.levels == pytest.approx([0, 1], abs=0.01)
 
 
 def test_a_second_mineral_does_not_move_the_level_of_the_first():
@@ -84,3 +84,18 @@ def test_a_coarser_copy_of_a_real_scan_has_the_same_two_phases(data, name):
     fine_scan = skd.segment(grey, 2)
     coarse_scan = skd.segment(binned(ndimage.gaussian_filter(grey, 1, output=np.float32)))
     assert coarse_scan.fractions == pytest.approx(fine_scan.fractions, abs=0.03)
+
+
+def test_shading_is_corrected_the_more_the_clearer_it_is_and_its_doubt_is_carried():
+    rng = np.random.default_rng(0)
+    solid = field((400, 400), 5, rng) > -0.5
+    texture = 1 + 0.05 * binned(field((400, 400), 14, rng))
+    plain = scan(solid, (0, 1), 0.8, 0.03, rng) * texture
+    slope = np.linspace(-0.5, 0.5, 400)
+    found = [skd.segment(plain * (1 + rise * slope), 2) for rise in (0, 0.15, 0.4)]
+    none, slight, strong = (share_source(one).model.shading for one in found)
+    assert none.varying is None
+    assert 0 < slight.spans[1] < 0.15
+    assert strong.spans[1] == pytest.approx(0.4, rel=0.2)
+    assert strong.error < slight.error / 2
+    assert skd.analyze(found[1]).phases[0].causes["volume_fraction"]["shading"] > 0
