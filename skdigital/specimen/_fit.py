@@ -6,9 +6,10 @@ import numpy as np
 
 from .._arguments import FloatArray
 from ..fields import smooth
-from ._blur import Blur, contacts, measure_blur, rough_blur
+from ._blur import Blur, measure_blur, rough_blur
 from ._clipping import Clipped, find_clipping
 from ._edges import second_look
+from ._fringes import find_fringe
 from ._grids import Bools, Floats, Labels, despiked
 from ._interiors import Interiors
 from ._levels import Levels, deep_levels
@@ -21,8 +22,6 @@ from ._shading import Shading, from_neighbours, from_phases
 from ._skin import blur_of_a_part, skin_width, with_air
 from ._smoothing import choose_smoothing, faint_limits, sharpening
 
-# A fringe is at most this many blurs thick, and covers at least this share of the edge.
-_THICKEST_FRINGE, _COVERED = 12.0, 0.65
 # A fall of the entropy by this much makes the peaks a tenth narrower.
 _CLEARLY_SHARPER = 0.1
 _MOST_POINTS = 20_000
@@ -87,7 +86,8 @@ def fit_model(
         found = choose_levels(flats, candidates, None).levels
         if len(found) <= (phases or 2):
             break
-        fringe = _fringe(sample, replace(model, levels=found), greys)
+        trial = replace(model, levels=found, smoothing=model.evening(sample.widths(1)))
+        fringe = find_fringe(sample, trial, _labelled(sample, trial, greys))
         if fringe is None:
             break
         fringes += 1
@@ -266,21 +266,3 @@ def _shading(sample: Sample, plain: Model, interiors: Interiors) -> Shading:
     places = sample.places(chosen)
     found = from_phases(sample.shape, places, grey, labels, plain.levels, plain.shading)
     return found or plain.shading
-
-
-def _fringe(sample: Sample, model: Model, greys: list[Floats]) -> int | None:
-    """The darkest or the brightest phase, if it is a thin layer on the edge between the others."""
-    count = model.phases
-    model = replace(model, smoothing=model.evening(sample.widths(1)))
-    labels = _labelled(sample, model, greys)
-    touching = contacts(labels, sample.clear, count)
-    volumes = np.bincount(sample.gather(labels), minlength=count)
-    for own, beside, beyond in (0, 1, slice(2, None)), (count - 1, count - 2, slice(count - 2)):
-        covered = touching[own, beyond].sum()
-        bare = touching[beside, beyond].sum()
-        # Faces along the axes count an area one and a half times.
-        thickness = 1.5 * volumes[own] / max(covered, 1) / model.blur.mean()
-        is_layer = touching[own, beside] > 0.4 * covered
-        if is_layer and covered > _COVERED * (covered + bare) and thickness < _THICKEST_FRINGE:
-            return own
-    return None

@@ -99,3 +99,10 @@ def test_shading_is_corrected_the_more_the_clearer_it_is_and_its_doubt_is_carrie
     assert strong.spans[1] == pytest.approx(0.4, rel=0.2)
     assert strong.error < slight.error / 2
     assert skd.analyze(found[1]).phases[0].causes["volume_fraction"]["shading"] > 0
+
+
+def test_narrow_pores_that_take_most_of_the_grains_surface_are_no_fringe():
+    rng = np.random.default_rng(0)
+    grains = field((400, 400), 4, rng) > 0
+    labels = np.where(grains, 2, field((400, 400), 4, rng) > 0.6)
+    assert len(skd.segment(scan(labels, (0, 0.5, 1), 0.8, 0.03, rng)).levels) == 3
