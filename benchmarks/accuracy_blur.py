@@ -89,13 +89,14 @@ def errors_table(groups):
 
 
 def ranges_table(groups):
-    more = ("Surface's median width", "Surface not resolved")
+    more = ("Surface's median error", "Median width", "Surface not resolved")
     lines = header("Ranges that hold", "Number", *TITLES, *more)
     for name, trials in groups.items():
         holds = np.mean([one.holds for one in trials], axis=0)
+        error = np.median([one.errors[1] for one in trials])
         width = np.median([one.width for one in trials])
         unresolved = np.mean([one.is_unresolved for one in trials])
-        lines.append(row(name, len(trials), *map(percent, (*holds, width, unresolved))))
+        lines.append(row(name, len(trials), *map(percent, (*holds, error, width, unresolved))))
     return lines
 
 

@@ -12,7 +12,7 @@ from skdigital.comparison._limit import sampled_series
 from skdigital.comparison._series import Noise
 from skdigital.comparison._shares import of_labels
 from skdigital.geometry import as_lattice
-from skdigital.models import GaussianField, simulate_scan
+from skdigital.models import Ball, BooleanModel, GaussianField, simulate_scan
 
 
 def depths(spacing):
@@ -62,3 +62,14 @@ def test_the_range_of_a_surface_grows_with_the_blur():
         assert truth < high
         widths.append((high - low) / truth)
     assert 0.04 < widths[0] < widths[1] < 0.3
+
+
+def test_the_range_of_a_creased_surface_holds_that_of_a_smooth_one():
+    balls = BooleanModel(Ball(8), volume_fraction=0.6)
+    scan = simulate_scan(balls, (48,) * 3, blur=1, oversampling=2, rng=0)
+    limit = no_blur(skd.segment(scan), 1, 1, False)
+    (narrow, wide, _), (first, second, _) = limit.series.scales, limit.series.densities[:, 1]
+    # A smooth surface loses area with the square of the scale.
+    gain = (first / second) ** (narrow**2 / (wide**2 - narrow**2))
+    seen = skd.analyze(scan, scale=narrow).phases[1].surface_density
+    assert limit.ranges["surface_density"][0] < 1.002 * gain * seen < limit.values.surface_density
