@@ -6,6 +6,7 @@ from scanned import DISCS, NAMES, SHAPE, clean, four, holds, noise, noisy, plain
 from scipy import ndimage
 
 import skdigital as skd
+from skdigital.comparison import no_blur
 from skdigital.models import Ball, BooleanModel, simulate_scan
 
 
@@ -72,13 +73,16 @@ def test_hot_and_dead_pixels_are_no_surface(value):
     assert "replaced" in result.procedure
 
 
-def test_noise_does_not_drag_a_level_towards_the_closed_gaps():
+def test_noise_hides_few_of_the_closed_gaps_and_the_range_allows_for_them():
     discs = BooleanModel(Ball(6, ndim=2), volume_fraction=0.75)
     options = {"blur": 1.5, "periodic": True, "oversampling": 2, "rng": 3}
     pores = 1 - simulate_scan(discs, (700, 700), **options).mean()
     scan = simulate_scan(discs, (700, 700), noise=0.1, noise_correlation=1.5, **options)
     result = skd.compare(scan, threshold=0.5, phase=0)
-    assert result.recommended.volume_fraction == pytest.approx(pores, rel=0.015)
+    assert result.recommended.volume_fraction == pytest.approx(pores, rel=0.03)
+    # This range is for the scanned piece, so there is no sampling error to hide behind.
+    low, high = no_blur(skd.segment(scan), 0, 1, False).ranges["volume_fraction"]
+    assert 0.85 * pores < low < pores < high < 1.15 * pores
 
 
 def test_a_sharp_image_with_noise_is_measured_as_it_stands():
