@@ -125,7 +125,12 @@ def fit(cases):
     rows = [[quantile_fit(terms[:, k], sizes[:, k], scatter, COVERAGE[k])] * 2 for k in range(4)]
     sides = -np.log1p(above[:, 1]), np.log1p(above[:, 1])
     rows[1] = [quantile_fit(terms[:, 1], side, scatter, (1 + COVERAGE[1]) / 2) for side in sides]
-    return factors._replace(margins=np.array(rows))
+    margins = np.array(rows)
+    if cases[0].series.ndim == 2:
+        # In the plane, other terms stand in for the haze of these families, but not for that of
+        # separate specks. So it counts at least as geometry says.
+        margins[2:, :, -1] = np.maximum(margins[2:, :, -1], 1)
+    return factors._replace(margins=margins)
 
 
 def main():
