@@ -8,8 +8,8 @@ Blur and levels are always estimated. SKDIGITAL_TEST_DATA names the folder with 
 import os
 import sys
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from harness import write_section
@@ -124,40 +124,58 @@ def phases() -> str:
     return table("| Structure | Interfaces | Triple lines | Ranges that hold |", rows)
 
 
-@cache
-def specimens(name: str) -> tuple[skd.Specimen, skd.Specimen]:
-    """A real scan, and the same blurred by one voxel and binned by two."""
+class Pair(NamedTuple):
+    """The surface of a scan's darkest phase, and that of a coarser copy against it."""
+
+    usual: float
+    width: float
+    scale: float
+    difference: float
+    holds: bool
+    finding: str
+
+
+def paired(name: str, phases: int | None) -> Pair:
+    """The copy is blurred by one voxel and binned by two."""
     scan = read(name)
     scan = scan[tuple(slice(n // 2 * 2) for n in scan.shape)]
-    coarse = skd.segment(binned(scan, 2, 1), REAL[name], spacing=2)
-    return skd.segment(scan, REAL[name]), coarse
+    fine = skd.segment(scan, phases)
+    coarse = skd.segment(binned(scan, 2, 1), phases, spacing=2)
+    usual = skd.analyze(fine)
+    surface = usual.phases[0]
+    width = np.ptp(surface.ranges["surface_density"]) / surface.surface_density
+    scale = max(4, round_up(max(scales_of(one).least for one in (fine, coarse))))
+    truth = skd.analyze(fine, scale).phases[0].surface_density
+    found = skd.analyze(coarse, scale)
+    difference = found.phases[0].surface_density / truth - 1
+    held = holds(truth, found.phases[0].ranges["surface_density"])
+    finding = f"`{found.findings[0].code}`" if found.findings else ""
+    return Pair(usual.scale, width, scale, difference, held, finding)
+
+
+def summary(title: str, pairs: list[Pair]) -> str:
+    """A scan that gives no surface counts as a miss."""
+    sizes = np.nan_to_num([abs(pair.difference) for pair in pairs], nan=np.inf)
+    narrow = sum(pair.width < 0.3 for pair in pairs)
+    held = sum(pair.holds for pair in pairs)
+    return (
+        f"| **{title}** | | {narrow} under 30% | | median {np.median(sizes):.1%}, "
+        f"{np.sum(sizes <= 0.1)} within 10% | {held} of {len(pairs)} | |"
+    )
 
 
 def real() -> str:
     """Each real scan against a coarser copy of itself, by the surface of its darkest phase."""
-    rows, differences, widths, held = [], [], [], []
-    for name in REAL:
-        fine, coarse = specimens(name)
-        usual = skd.analyze(fine)
-        surface = usual.phases[0]
-        widths.append(np.ptp(surface.ranges["surface_density"]) / surface.surface_density)
-        scale = max(4, round_up(max(scales_of(one).least for one in (fine, coarse))))
-        truth = skd.analyze(fine, scale).phases[0].surface_density
-        found = skd.analyze(coarse, scale)
-        differences.append(found.phases[0].surface_density / truth - 1)
-        held.append(holds(truth, found.phases[0].ranges["surface_density"]))
-        cause = f"`{found.findings[0].code}`" if found.findings else ""
-        rows.append(
-            f"| {name} | {usual.scale:g} | {widths[-1]:.0%} | {scale:g} | {differences[-1]:+.1%} "
-            f"| {'yes' if held[-1] else 'no'} | {cause} |".replace("+nan%", "–").replace(
-                "nan%", "–"
-            )
-        )
-    sizes = np.nan_to_num(np.abs(differences), nan=np.inf)
-    rows.append(
-        f"| **all** | | {np.sum(np.less(widths, 0.3))} of {len(widths)} under 30% | | "
-        f"median {np.median(sizes):.1%} | {sum(held)} of {len(held)} | |"
-    )
+    found = {name: paired(name, None) for name in REAL}
+    rows = [
+        f"| {name} | {pair.usual:g} | {pair.width:.0%} | {pair.scale:g} | {pair.difference:+.1%} "
+        f"| {'yes' if pair.holds else 'no'} | {pair.finding} |"
+        for name, pair in found.items()
+    ]
+    rows = [row.replace("+nan%", "–").replace("nan%", "–") for row in rows]
+    rows.append(summary("all", list(found.values())))
+    rows.append(summary("with two phases", [paired(name, 2) for name in REAL]))
+    rows.append(summary("with all visible phases", [paired(*one) for one in REAL.items()]))
     header = (
         "| Scan | Default scale | Width of its range | Scale of both | Coarse against fine "
         "| Its range holds | Its first finding |"

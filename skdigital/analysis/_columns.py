@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._inclusions import material_of
+from ..specimen import material_of
 from ._measures import Measures
 
 # In place of a phase: there is a column for each phase, each pair or each triple.

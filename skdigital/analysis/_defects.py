@@ -14,9 +14,8 @@ from .._findings import Finding
 from .._records import json_value
 from ..regions import regionprops_table
 from ..segmentation import label
-from ..specimen import Specimen, segment, share_source
+from ..specimen import Specimen, as_part, material_of, segment, share_source
 from ._defect_sums import depths, share_sums
-from ._inclusions import as_part, material_of
 from ._visible import smallest_pore
 from ._words import length_text
 

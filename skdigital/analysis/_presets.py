@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from .._arguments import Progress
-from ..specimen import Specimen
+from ..specimen import Specimen, as_part, renamed
 from . import _columns as q
 from ._columns import EACH, Column
-from ._inclusions import as_part, renamed
 
 
 @dataclass(frozen=True)

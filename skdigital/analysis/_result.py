@@ -21,7 +21,7 @@ from ._values import Meetings, Phases, Range
 from ._words import length_in
 
 # It rises whenever the same scan and settings would give other numbers.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 # What a specimen knows without another pass over the scan.
 _OF_THE_SCAN = (
     "names",

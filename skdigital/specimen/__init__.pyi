@@ -1,4 +1,7 @@
 from ._against_otsu import doubts_about_otsu as doubts_about_otsu
+from ._parts import as_part as as_part
+from ._parts import material_of as material_of
+from ._parts import renamed as renamed
 from ._segment import segment as segment
 from ._specimen import AnyModel as AnyModel
 from ._specimen import ShareSource as ShareSource

@@ -1,4 +1,4 @@
-"""Values on a coarse grid over an image, and single voxels that are wild."""
+"""Values on a coarse grid over an image, and voxels that are wild or not known."""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._arguments import FloatArray
 from ..blocks import Index
-from ..fields import path_number
+from ..fields import path_number, smooth
 from . import _voxels as kernel
 
 Floats: TypeAlias = NDArray[np.float32]
@@ -38,6 +38,17 @@ def despiked(values: Floats, limit: float, low: float = -LARGEST, high: float = 
     out = np.empty_like(values, order="C")
     kernel.despike(spatial(values), spatial(out), limit, low, high, path_number())
     return out
+
+
+def mean_over(
+    values: Floats | Bools, known: Bools, widths: float | FloatArray, otherwise: float = 0.0
+) -> Floats:
+    """The Gaussian mean over the `known` voxels alone, or `otherwise` where none is in reach."""
+    if known.all():
+        return smooth(values, widths)
+    least = np.float32(1e-20)
+    sums = smooth(np.where(known, values, np.float32(0)), widths) + least * np.float32(otherwise)
+    return sums / (smooth(known, widths) + least)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from .._arguments import FloatArray
 from ..blocks import Index, Patch
 from ..fields import path_number, reach, smooth
 from . import _voxels as kernel
-from ._grids import Bools, Floats, Labels, despiked, spatial
+from ._grids import Bools, Floats, Labels, despiked, mean_over, spatial
 from ._labelled import thresholded
 from ._outline import Outline, Piece
 from ._shading import Shading
@@ -138,7 +138,9 @@ class Model:
             grey[~piece.inside] = np.nan
         beyond = 3 * self.grey_noise
         grey = despiked(grey, self._steepest, self.levels[0] - beyond, self.levels[-1] + beyond)
-        return grey if piece.inside is None else continued(grey, piece.inside)
+        if piece.inside is None:
+            return grey
+        return np.where(piece.inside, grey, mean_over(grey, piece.inside, _FILL))
 
     def _without_air(self, grey: Floats, body: Bools, origin: Index) -> Floats:
         """Near the outline, blur has mixed in the air. What is left is the specimen's own grey."""
@@ -150,9 +152,9 @@ class Model:
         # show no pore. So its skin is like what lies beneath, as far as that explains its grey.
         restored = air + (grey - air) / np.maximum(own * own * np.sqrt(own), np.float32(0.1))
         deep = (own > 0.98) & ~np.isnan(grey)
-        beneath = continued(grey, deep, self._skin_reach, float(self.levels[self.solid]))
+        beneath = mean_over(grey, deep, self._skin_reach, float(self.levels[self.solid]))
         restored = np.clip(beneath, np.minimum(grey, restored), np.maximum(grey, restored))
-        return np.where(own > 0.1, restored, grey)
+        return np.where((own > 0.1) & ~deep, restored, grey)
 
     @property
     def _skin_reach(self) -> FloatArray:
@@ -244,12 +246,3 @@ class Model:
         if piece.inside is not None:
             shares /= np.maximum(smooth(piece.inside, self.label_blur), np.float32(1e-6))
         return shares
-
-
-def continued(
-    values: Floats, known: Bools, widths: float | FloatArray = _FILL, otherwise: float = 0.0
-) -> Floats:
-    """`values`, with the mean of the `known` voxels nearby in place of the others."""
-    least = np.float32(1e-6)
-    sums = smooth(np.where(known, values, np.float32(0)), widths) + least * np.float32(otherwise)
-    return np.where(known, values, sums / (smooth(known, widths) + least))

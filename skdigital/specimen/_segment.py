@@ -117,7 +117,7 @@ def segment(
         levels = values
     else:
         if is_otsu:
-            thresholds = (offset + _otsu(seen.sample, seen.outline.air),)
+            thresholds = (offset + _threshold_inside(seen.sample, seen.outline.air),)
         source, levels, doubts = _as_grey(seen, count, thresholds, widths, offset)
         findings += doubts
     return Specimen(
@@ -170,7 +170,7 @@ def _as_grey(
     return source, offset + model.shading.dark + model.shading.contrast * model.levels, findings
 
 
-def _otsu(sample: Sample, air: float | None) -> float:
+def _threshold_inside(sample: Sample, air: float | None) -> float:
     """Otsu's threshold of the voxels that are well inside the specimen."""
     values = sample.gather(piece.grey for piece in sample.pieces)[sample.even]
     if air is not None:

@@ -19,7 +19,7 @@ from ..segmentation import (
     rim_of,
     steps_of,
 )
-from ._grids import Bools, Floats, Grid
+from ._grids import Bools, Floats, Grid, mean_over
 from ._holder import inside_holder
 from ._outline import Outline, Surface
 from ._overview import Overview
@@ -86,7 +86,7 @@ def find_outline(
     elif found is not None and (cells & found.envelope.cells).any():
         # Where nothing is known, the envelope goes on as it is nearby.
         seen = known if holder is None else holder
-        body = _continued(found.envelope.cells, seen, 1.5) > 0.5
+        body = mean_over(found.envelope.cells, seen, 1.5) > 0.5
         body = np.where(seen, found.envelope.cells, body)
         cells = cells & body if search else cells
         outline = _with_envelope(
@@ -134,14 +134,6 @@ def _beyond_margin(cells: Bools, sides: FloatArray, margin: float) -> Floats:
     return np.asarray((depths - 0.5) * sides.min() - margin, np.float32)
 
 
-def _continued(values: Floats | Bools, known: Bools, width: float | FloatArray) -> Floats:
-    """The Gaussian mean over the `known` cells alone."""
-    if known.all():
-        return smooth(values, width)
-    weights = np.maximum(smooth(known, width), np.float32(1e-20))
-    return np.asarray(smooth(np.where(known, values, 0), width) / weights, np.float32)
-
-
 def _noise(means: Floats) -> float:
     """The standard deviation of white noise that would give the usual step between neighbours."""
     steps = np.abs(np.diff(means, axis=-1)).ravel()[::5]
@@ -156,8 +148,8 @@ def _smoothing(noise: float, ndim: int) -> float:
     return float(np.clip((15 * noise) ** (2 / ndim) / np.sqrt(4 * np.pi), 0.5, 3))
 
 
-def _otsu(values: Floats) -> float | None:
-    """Otsu's threshold, which a few very dark or very bright values do not move."""
+def _half_way(values: Floats) -> float | None:
+    """The middle of Otsu's two classes, which a few very dark or bright values do not move."""
     low, high = np.quantile(values[:: 1 + values.size // 2**18], [0.005, 0.98])
     if not low < high:
         low, high = values.min(), values.max()
@@ -174,12 +166,12 @@ def _peeled(
 ) -> tuple[_Found | None, Bools | None]:
     """The innermost envelope with air around it, and the inside of a holder if there is one."""
     steps = steps_of(sides)
-    threshold = _otsu(means[known])
+    threshold = _half_way(means[known])
     if threshold is None:
         return None, None
     values = means[known]
     contrast = float(values[values > threshold].mean() - values[values <= threshold].mean())
-    grey = _continued(means, known, _smoothing(_noise(means) / contrast, means.ndim) / steps)
+    grey = mean_over(means, known, _smoothing(_noise(means) / contrast, means.ndim) / steps)
     found = None
     holder = None
     for _ in range(_ROUNDS):
@@ -195,12 +187,12 @@ def _peeled(
 
 def _in_air(grey: Floats, known: Bools, sides: FloatArray) -> _Found | None:
     values = grey[known]
-    first = _otsu(values)
+    first = _half_way(values)
     if first is None:
         return None
     for threshold, air_is_dark in (first, True), (None, True), (first, False):
         # A bright holder or mineral may have drawn the first threshold above the specimen.
-        threshold = _otsu(values[values <= first]) if threshold is None else threshold
+        threshold = _half_way(values[values <= first]) if threshold is None else threshold
         if threshold is None:
             continue
         solid = (grey > threshold) == air_is_dark
@@ -221,7 +213,7 @@ def _judged(
         return _Found(envelope, np.nan, np.nan)
     body = envelope.cells
     outside = known & ~body
-    nearness = _continued(body, known, 2 / steps)
+    nearness = mean_over(body, known, 2 / steps)
     ring = outside & (nearness > 0.01) & (nearness < 0.15)
     ring = ring if ring.any() else outside
     skin = body & solid & (nearness > 0.85) & (nearness < 0.99)
@@ -259,7 +251,7 @@ def _pieces(grey: Floats, region: Bools, contrast: float) -> int:
     A material has many. A holder has a few, and noise is no phase.
     """
     values = grey[region]
-    threshold = _otsu(values) if values.size else None
+    threshold = _half_way(values) if values.size else None
     if threshold is None:
         return 0
     bright = values > threshold

@@ -6,14 +6,15 @@ whole scan is searched for them, and the labels are smoothed until noise makes n
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._arguments import FloatArray, Progress
 from ..blocks import Patch, reduce_patches
 from ..fields import smooth
-from ..specimen import Specimen, share_source
+from ._model import Model
+from ._specimen import Specimen, share_source
+from ._voxels import MOST_PHASES
 
 # An inclusion exceeds the material by this share of the contrast with air, which fringes and
 # streaks seldom do, and by so many standard deviations of the noise.
@@ -22,7 +23,6 @@ _EXCESS, _DEVIATIONS = 0.3, 7
 _SMOOTHING, _SKIN = 0.6, 1.5
 # The brightest of the bright voxels lie in the cores of inclusions, and have their level.
 _CORE = 0.99
-_MOST_PHASES = 6
 # In voxels: the further smoothings that are tried against false pores, on so much noise.
 _WIDTHS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.25, 1.5, 2.0)
 _NOISE_VOXELS = 2**17
@@ -43,13 +43,14 @@ def as_part(specimen: Specimen, workers: int | None, progress: Progress) -> Spec
         names = (*_numbered("pore", material), "material")
         names += _numbered("inclusion", count - material - 1)
     source = share_source(specimen)
-    model: Any = source.model
-    is_grey = source.is_measurable and model.thresholds is None
-    if is_grey and material > 0 and (calm := _without_false_pores(model, material)) is not model:
+    model = source.model
+    if not isinstance(model, Model) or model.thresholds is not None or not source.is_measurable:
+        return renamed(specimen, names)
+    if material > 0 and (calm := _without_false_pores(model, material)) is not model:
         model = calm
         source = source._replace(model=model, variants=[])
         specimen = replace(specimen, _source=source)
-    if not is_grey or material != count - 1 or count == _MOST_PHASES:
+    if material != count - 1 or count == MOST_PHASES:
         return renamed(specimen, names)
     bright = reduce_patches(
         source.window,
@@ -85,7 +86,7 @@ def _numbered(name: str, count: int) -> tuple[str, ...]:
     return (name,) if count == 1 else tuple(f"{name} {k + 1}" for k in range(count))
 
 
-def _without_false_pores(model: Any, material: int) -> Any:
+def _without_false_pores(model: Model, material: int) -> Model:
     """The model with enough smoothing that noise would need six deviations to make a pore.
 
     A few false voxels hardly change a fraction, but each of them would be listed as a defect.
@@ -104,7 +105,7 @@ def _without_false_pores(model: Any, material: int) -> Any:
     return calm
 
 
-def _bright_values(model: Any, patch: Patch) -> FloatArray:
+def _bright_values(model: Model, patch: Patch) -> FloatArray:
     """The grey values of a patch that are too bright for the material."""
     piece = model.outline.piece(patch)
     widths = np.maximum(model.smoothing, _SMOOTHING)
