@@ -16,21 +16,22 @@ Z_90 = NormalDist().inv_cdf(_QUANTILE)
 # The correction for the lattice's own blur suits the usual structure. A smooth one needs none of
 # it, and one as fine as the voxels needs twice as much. This share of it is the standard error.
 _LEFT_BY_THE_LATTICE = 0.8
+# Detail that blur takes away can also open a neck or a gap, so this share counts the other way.
 _BACKWARDS = 0.3
 # How much of each cause's margin a range needs; and a factor on all of them, for each of the four
 # densities. Interfaces have that of the surface. They are from tools/fit_ranges.py.
 WEIGHTS = {
-    "levels": 0.9,
-    "blur": 1.84,
-    NOISE: 1.33,
-    "faint detail": 0.88,
-    DETAIL: 1.83,
-    LATTICE: 1.12,
-    "faces": 0.81,
-    "labels": 0.63,
-    "triple lines": 0.29,
+    "levels": 0.99,
+    "blur": 1.29,
+    NOISE: 1.18,
+    "faint detail": 1.24,
+    DETAIL: 1.79,
+    LATTICE: 1.18,
+    "faces": 0.82,
+    "labels": 0.83,
+    "triple lines": 0.41,
 }
-FACTORS = (1.0, 1.0, 1.2, 1.3)
+FACTORS = (1.1, 1.02, 1.19, 1.33)
 _POWERS = np.linspace(1, 10, 37)
 
 
