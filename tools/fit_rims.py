@@ -19,7 +19,7 @@ from skdigital.analysis._stated import lattice_of
 from skdigital.scale import Layout
 from skdigital.scale._samples import Sample, patches_in
 from skdigital.specimen import _model, share_source
-from skdigital.specimen._smoothing import sharpening
+from skdigital.specimen._smoothing import _SHARPENING
 
 QUIETLY = {"outline": False, "workers": 1}
 PAIRS = [Layout(3).of_meeting(pair) for pair in Layout(3).pairs]
@@ -42,7 +42,7 @@ def main() -> None:
         scale = scales_of(specimen).usual
         truth = interfaces(skd.segment(scan.structure, spacing=1 / FINE, **QUIETLY), scale)
         cases.append((specimen, scale, truth))
-    present = np.array([_model.SIDES[1], _model.RIM_SLOPE, sharpening(0, 3)])
+    present = np.array([_model.SIDES[1], _model.RIM_SLOPE, _SHARPENING[1]])
 
     def error(trial: np.ndarray) -> float:
         _model.SIDES = (_model.SIDES[0], trial[0])

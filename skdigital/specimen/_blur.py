@@ -21,6 +21,8 @@ _STEEPEST, _FEWEST = 0.03, 40
 # In voxels. What looks wider still is no edge.
 _WIDEST = 12.0
 _MOST_POINTS = 40_000
+# The edges of further pairs of phases are tried until the blur's relative error is this small.
+_GOOD_ENOUGH, _MOST_PAIRS = 0.08, 3
 # In voxels: slopes are read after at least this smoothing, so that differences can follow them.
 _LEAST_SMOOTHING = 0.7
 # The usual relative difference between the variances along the axes of one scanner.
@@ -87,7 +89,26 @@ def measure_blur(
     spacing: FloatArray,
 ) -> Blur | None:
     """The blur, from the edges of the two phases that show it best; None without enough edges."""
-    pair = plainest_pair(labels, clear, levels)
+    found = []
+    for pair in plainest_pairs(labels, clear, levels)[:_MOST_PAIRS]:
+        blur = _between(pair, greys, labels, clear, levels, guess, smoothing, spacing)
+        if blur is not None:
+            found.append(blur)
+            if blur.error < _GOOD_ENOUGH:
+                break
+    return min(found, key=lambda blur: blur.error, default=None)
+
+
+def _between(
+    pair: tuple[int, int],
+    greys: list[Floats],
+    labels: list[Labels],
+    clear: list[Bools],
+    levels: FloatArray,
+    guess: FloatArray,
+    smoothing: FloatArray,
+    spacing: FloatArray,
+) -> Blur | None:
     added = np.maximum(smoothing, _LEAST_SMOOTHING)
     parts = [
         _edge(grey, label, kept, levels, pair, guess, added, _MOST_POINTS // len(greys))
@@ -146,13 +167,14 @@ def _wide(blur: FloatArray, added: FloatArray) -> FloatArray:
     return np.maximum(2 * blur, 1.5 * added)
 
 
-def plainest_pair(labels: list[Labels], clear: list[Bools], levels: FloatArray) -> tuple[int, int]:
-    """The two phases whose edges are both common and high."""
+def plainest_pairs(
+    labels: list[Labels], clear: list[Bools], levels: FloatArray
+) -> list[tuple[int, int]]:
+    """All pairs of phases, first those whose edges are both common and high."""
     if len(levels) == 2:
-        return 0, 1
-    touching = contacts(labels, clear, len(levels))
-    pairs = combinations(range(len(levels)), 2)
-    return max(pairs, key=lambda p: touching[p] * (levels[p[1]] - levels[p[0]]) ** 2)
+        return [(0, 1)]
+    scores = contacts(labels, clear, len(levels)) * np.square(levels[:, None] - levels)
+    return sorted(combinations(range(len(levels)), 2), key=lambda pair: -scores[pair])
 
 
 def contacts(labels: list[Labels], clear: list[Bools], phases: int) -> FloatArray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arguments import FloatArray
 from ..fields import smooth
-from ._blur import plainest_pair, squared_slope
+from ._blur import plainest_pairs, squared_slope
 from ._grids import Bools, Floats, Labels
 from ._interiors import Interiors
 from ._levels import deep_levels
@@ -34,19 +34,24 @@ _SHOWN = 2 / 3
 class SecondLook(NamedTuple):
     """The `levels`, and how much further out each may lie.
 
-    A level that `is_held` lies beyond what the deepest voxels of its phase show.
+    A level that `is_held` lies beyond what the deepest voxels of its phase show. `steepest` is
+    the share of the contrast at which the edges were steepest.
     """
 
     levels: FloatArray
     shortfalls: FloatArray
     is_held: Bools
+    steepest: float
 
 
 def second_look(
-    sample: Sample, model: Model, greys: list[Floats], labels: list[Labels]
+    sample: Sample, model: Model, greys: list[Floats], labels: list[Labels], peaks: FloatArray
 ) -> SecondLook | None:
-    """Better levels, if the edges are not steepest half way between the present ones."""
-    pair = list(plainest_pair(labels, sample.clear, model.levels))
+    """Better levels, if the edges are not steepest half way between the present ones.
+
+    `peaks` are the levels that the flat voxels showed.
+    """
+    pair = list(plainest_pairs(labels, sample.clear, model.levels)[0])
     if pair[1] - pair[0] > 1:
         return None
     evening = model.evening(sample.widths(1))
@@ -74,7 +79,9 @@ def second_look(
     rise, start = np.polyfit(blurred[::3].astype(float), values[alone][::3], 1)
 
     deep = deep_levels(interiors, values, model.levels)
-    look = SecondLook(model.levels.copy(), np.zeros(model.phases), np.zeros(model.phases, bool))
+    look = SecondLook(
+        model.levels.copy(), np.zeros(model.phases), np.zeros(model.phases, bool), 0.5 + off
+    )
     for k, sign, on_the_line in (pair[0], -1, start), (pair[1], 1, start + rise):
         if 0 < k < model.phases - 1:
             continue
@@ -82,6 +89,10 @@ def second_look(
         look.shortfalls[k] = thin * max(2 * sign * shift, 0)
         # The edges say how far the level is off, and the grey beyond it shows that it is this one.
         outwards = min(look.shortfalls[k], thin * sign * (on_the_line - look.levels[k]) / _SHOWN)
+        if k == model.solid:
+            # In a dense packing no threshold opens the gaps, but the cores of its parts are flat.
+            outwards = max(outwards, min(2 * sign * shift, sign * (peaks[k] - look.levels[k])))
+            look.shortfalls[k] = max(look.shortfalls[k], outwards / 2)
         if outwards > _WORTH_A_CHANGE * contrast:
             look.levels[k] += sign * outwards
             look.is_held[k] = True

@@ -45,6 +45,8 @@ class Fit:
         The noise after smoothing, as a share of the way to the next level.
     fringes
         How many peaks of the histogram were fringes, and no phases.
+    steepest
+        The share of the contrast at which edges are steepest, if that is clearly not half.
     """
 
     model: Model
@@ -57,6 +59,7 @@ class Fit:
     clipped: list[Clipped]
     greys: list[Floats]
     labels: list[Labels]
+    steepest: float = 0.5
 
 
 def fit_model(
@@ -80,14 +83,14 @@ def fit_model(
         guess = np.minimum(rough_blur(greys, sample.clear, sample.widths(1)), sample.surface_blur)
     model = replace(model, blur=guess, thresholds=thresholds)
 
-    candidates = candidates_in(flats, air)
+    candidates = candidates_in(flats, air, None if thresholds else phases)
     fringes = 0
     while thresholds is None:
         found = choose_levels(flats, candidates, None).levels
         if len(found) <= (phases or 2):
             break
         trial = replace(model, levels=found, smoothing=model.evening(sample.widths(1)))
-        fringe = find_fringe(sample, trial, _labelled(sample, trial, greys))
+        fringe = find_fringe(sample, trial, greys)
         if fringe is None:
             break
         fringes += 1
@@ -97,16 +100,25 @@ def fit_model(
     held = np.zeros(len(levels), bool)
     fit = _refined(sample, replace(model, levels=levels), choice, air, blur is None, held)
     if thresholds is None and not choice.is_one_phase:
-        look = second_look(sample, fit.model, fit.greys, fit.labels)
-        if look is not None and (look.levels != fit.model.levels).any():
-            evening = fit.model.evening(sample.widths(1))
-            model = replace(fit.model, levels=look.levels, smoothing=evening, skin=0.0)
-            fit = _refined(sample, model, choice, air, blur is None, look.is_held)
-        if look is not None:
-            errors = _both_sides(fit.level_errors, look.shortfalls)
-            errors = np.hypot(errors, look.is_held * look.shortfalls / 3)
-            fit = replace(fit, level_errors=errors)
+        fit = _looked_at_again(sample, fit, air, blur is None)
     return replace(fit, fringes=fringes)
+
+
+def _looked_at_again(sample: Sample, fit: Fit, air: float | None, find_blur: bool) -> Fit:
+    """The fit with the levels that the edges ask for, and with their doubt."""
+    peaks = fit.choice.levels.copy()
+    peaks[list(fit.choice.guessed)] = fit.model.levels[list(fit.choice.guessed)]
+    look = second_look(sample, fit.model, fit.greys, fit.labels, peaks)
+    if look is None:
+        return fit
+    if (look.levels == fit.model.levels).all():
+        fit = replace(fit, steepest=look.steepest)
+    else:
+        evening = fit.model.evening(sample.widths(1))
+        model = replace(fit.model, levels=look.levels, smoothing=evening, skin=0.0)
+        fit = _refined(sample, model, fit.choice, air, find_blur, look.is_held)
+    errors = _both_sides(fit.level_errors, look.shortfalls)
+    return replace(fit, level_errors=np.hypot(errors, look.is_held * look.shortfalls / 3))
 
 
 def _plain_model(sample: Sample, outline: Outline) -> Model:
@@ -197,10 +209,11 @@ def _refined(
             model = replace(model, grey_noise=0.3 * contrast)
             greys = [model.grey(piece) for piece in sample.pieces]
         labels = _labelled(sample, model, greys)
+        model = replace(model, solid=int(np.bincount(sample.gather(labels, 7)).argmax()))
         evening = model.evening(sample.widths(1))
         interiors = Interiors.of(sample, labels, model.levels, model.label_blur, evening)
         may_vary = turn == 0 or model.shading.varying is not None
-        if may_vary and model.thresholds is None and not choice.is_guess:
+        if may_vary and model.thresholds is None and not choice.guessed:
             shading = _shading(sample, replace(model, shading=plain), interiors)
             if shading.varying is not None or model.shading.varying is not None:
                 model = replace(model, shading=shading)
@@ -212,7 +225,7 @@ def _refined(
             model = replace(model, levels=levels)
         if turn == 0 or abs(np.log(model.blur.mean() / first.mean())) > 0.4:
             smoothing, spreads, left = choose_smoothing(sample, greys, labels, interiors, model)
-            model = replace(model, smoothing=smoothing, sharpening=sharpening(left, model.phases))
+            model = replace(model, smoothing=smoothing, sharpening=sharpening(left, model.levels))
         if find_blur:
             # A median over many edges bears more noise than a label does, and the smoothing must
             # later be taken off the blur again.
@@ -226,12 +239,20 @@ def _refined(
     model = replace(
         model, grey_noise=noise, noise_widths=widths, faint=faint_limits(model.levels, spreads)
     )
-    model = replace(model, solid=int(np.bincount(sample.gather(labels)[::7]).argmax()))
     model = replace(model, skin=skin_width(sample, model))
     clipped = find_clipping(sample, model, labels, interiors)
-    return Fit(
-        model, choice, deep, np.tile(deep.errors, (2, 1)), blur, left, 0, clipped, greys, labels
-    )
+    errors = np.tile(np.hypot(deep.errors, _guessing(choice, model)), (2, 1))
+    return Fit(model, choice, deep, errors, blur, left, 0, clipped, greys, labels)
+
+
+def _guessing(choice: Choice, model: Model) -> FloatArray:
+    """A middle level without a peak only settles where its labels were first put."""
+    errors = np.zeros(model.phases)
+    for k in choice.guessed:
+        if 0 < k < model.phases - 1:
+            # It could lie anywhere in the middle half between its neighbours.
+            errors[k] = (model.levels[k + 1] - model.levels[k - 1]) / 2 / np.sqrt(12)
+    return errors
 
 
 def _both_sides(errors: FloatArray, shortfalls: FloatArray) -> FloatArray:

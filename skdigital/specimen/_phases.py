@@ -16,6 +16,8 @@ _RAREST, _RAREST_DARK = 0.008, 0.002
 _MINOR, _NEAR = 0.05, 0.2
 # A peak lower than this over its valley may be a variation of its neighbour, or mere chance.
 _CLEAR = 1.6
+# One higher than this is a phase, however near its neighbour is.
+_DEEP = 5.0
 # A thin phase has no peak. It shows as voxels this many standard deviations beyond the main one.
 _FAR = 6.0
 
@@ -27,21 +29,21 @@ class Choice(NamedTuple):
     ----------
     alternative
         Another number of phases that the histogram allows.
-    is_guess
-        No peak and no tail stands for one of the levels.
+    guessed
+        The phases for whose level no peak and no tail stands.
     is_one_phase
         The grey values scatter as noise or texture does, and show no second phase at all.
     """
 
     levels: FloatArray
     alternative: int | None = None
-    is_guess: bool = False
+    guessed: tuple[int, ...] = ()
     is_one_phase: bool = False
 
 
-def candidates_in(flats: Flats, air: float | None) -> list[Peak]:
+def candidates_in(flats: Flats, air: float | None, wanted: int | None) -> list[Peak]:
     """Every grey value that could be the level of a phase, from dark to bright."""
-    return _with_thin_phases(flats, _merged(flats, flats.peaks()), air)
+    return _with_thin_phases(flats, _merged(flats, flats.peaks(), wanted or 0), air)
 
 
 def without(peaks: list[Peak], fringe: float, is_dark: bool) -> list[Peak]:
@@ -66,7 +68,7 @@ def choose_levels(flats: Flats, peaks: list[Peak], wanted: int | None) -> Choice
         peaks = peaks[1:]
     ranked = sorted(peaks, key=lambda peak: (peak in found, _worth(peak, peaks)), reverse=True)
     levels = sorted(peak.level for peak in ranked[:count])
-    is_guess = len(levels) < count
+    shown = levels
     is_one_phase = len(levels) == 1 and _is_normal(flats)
     while len(levels) < count:
         levels = _split(flats, levels)
@@ -80,14 +82,15 @@ def choose_levels(flats: Flats, peaks: list[Peak], wanted: int | None) -> Choice
         alternative = max(len(found), 2)
     if alternative == count or (alternative or 0) > MOST_PHASES:
         alternative = None
-    return Choice(np.array(levels), alternative, is_guess, is_one_phase)
+    guessed = tuple(k for k, level in enumerate(levels) if level not in shown)
+    return Choice(np.array(levels), alternative, guessed, is_one_phase)
 
 
 def _worth(peak: Peak, peaks: list[Peak]) -> float:
     return peak.share * (4 if peak is peaks[0] else 1)
 
 
-def _merged(flats: Flats, peaks: list[Peak]) -> list[Peak]:
+def _merged(flats: Flats, peaks: list[Peak], wanted: int) -> list[Peak]:
     """The peaks, without those that are too near a larger neighbour to be a phase of their own."""
     while len(peaks) > 1:
         commonest = max(peaks, key=lambda peak: peak.share).level
@@ -95,7 +98,12 @@ def _merged(flats: Flats, peaks: list[Peak]) -> list[Peak]:
         for one, other in pairwise(peaks):
             far = max(abs(one.level - commonest), abs(other.level - commonest))
             limit = _NEAR * far if min(one.share, other.share) < _MINOR else 0
-            nearness.append((other.level - one.level) / max(limit, 0.06 * flats.bulk, 1e-9))
+            # Two large peaks are two phases, however near, if a deep valley or the user says so.
+            is_deep = min(one.prominence, other.prominence) > _DEEP
+            is_wanted = sum(peak.share >= _MINOR for peak in peaks) <= wanted
+            if limit or not (is_deep or is_wanted):
+                limit = max(limit, 0.06 * flats.bulk)
+            nearness.append((other.level - one.level) / max(limit, 1e-9))
         k = int(np.argmin(nearness))
         if nearness[k] >= 1:
             break

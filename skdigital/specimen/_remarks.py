@@ -11,9 +11,12 @@ from ._grids import Floats, Labels
 from ._model import Model
 from ._overview import Overview
 from ._sample import Sample
+from ._voxels import MOST_PHASES
 
 # Shares of the contrast between neighbouring levels.
 _NOISY, _UNSURE_LEVEL, _FRINGE = 0.17, 0.06, 0.08
+# Thin parts alone move the steepest place of edges by less than this.
+_LOPSIDED = 0.11
 # Unresolved grey is worth a finding from this share of the darkest phase, and of the specimen.
 _UNRESOLVED = (0.1, 0.002)
 # A threshold this near to a level, as a share of the way to the next, cuts into its phase.
@@ -50,7 +53,7 @@ def remarks(sample: Sample, fit: Fit) -> Iterator[Finding]:
         )
     errors = fit.level_errors.max(axis=0) / nearest
     unsure = float(errors.max())
-    if (is_free and fit.choice.is_guess) or unsure > _UNSURE_LEVEL:
+    if (is_free and fit.choice.guessed) or unsure > _UNSURE_LEVEL:
         phase = int(errors.argmax())
         yield Finding(
             "levels-uncertain",
@@ -58,16 +61,28 @@ def remarks(sample: Sample, fit: Fit) -> Iterator[Finding]:
             "it is thin or uneven and nowhere flat. So are the fractions. Finer voxels would help.",
             {"phase": phase, "error": unsure},
         )
+    elif abs(fit.steepest - 0.5) > _LOPSIDED:
+        phase = model.phases - 1 if fit.steepest > 0.5 else 0
+        yield Finding(
+            "levels-uncertain",
+            f"Edges are steepest at {fit.steepest:.0%} of the contrast, and not half way. So phase "
+            f"{phase} has texture, or holds detail that the blur has closed, as between packed "
+            "fibres. If so, its fraction is too large. Finer voxels would tell.",
+            {"phase": phase, "error": 2 * abs(fit.steepest - 0.5)},
+        )
     yield from _of_the_count(fit)
     yield from _of_unresolved_grey(sample, fit)
     overshoot = max(fit.blur.overshoots) if fit.blur else 0.0
     if fit.fringes or overshoot > _FRINGE:
-        yield Finding(
-            "fringes",
+        text = (
             "Edges have bright or dark fringes, as phase contrast, sharpening or an electron beam "
-            "gives them. They are not counted as phases, but make the blur less certain.",
-            {"overshoot": overshoot},
+            "gives them. They are not counted as phases, but make the blur less certain."
         )
+        remedy = {}
+        if fit.fringes and model.phases < MOST_PHASES:
+            remedy = {"phases": model.phases + 1}
+            text += f" If they are a coating or a gap, pass phases={model.phases + 1}."
+        yield Finding("fringes", text, {"overshoot": overshoot}, remedy)
     yield from _of_the_ends(sample, fit)
     if model.shading.varying is not None:
         dark, bright = model.shading.spans
@@ -111,7 +126,7 @@ def _of_unresolved_grey(sample: Sample, fit: Fit) -> Iterator[Finding]:
             "explains: microporosity, or a phase of its own. It counts in the fraction, but has no "
             f"label. To measure it apart, try phases={more}.",
             {"fraction": float(unresolved)},
-            {"phases": more} if more <= 6 else {},
+            {"phases": more} if more <= MOST_PHASES else {},
         )
 
 

@@ -59,8 +59,9 @@ def blur_of_a_part(
 
     `known` are the last arguments of `measure_blur`.
     """
-    if air is None or not model.outline.is_part or model.phases > 2 or air > model.levels.mean():
+    if air is None or not model.outline.is_part or air > model.levels[[0, -1]].mean():
         return inner
+    solid = model.levels[max(model.solid, 1)]
     greys = []
     sides = []
     surfaces = []
@@ -69,9 +70,9 @@ def blur_of_a_part(
             grey = model.shading.flattened(piece.grey, piece.origin)
             has_data = smooth(np.isnan(grey), 2) < 0.01
             greys.append(np.nan_to_num(grey).clip(-2, 3))
-            sides.append((smooth(greys[-1], 0.7) > (air + model.levels[1]) / 2).view(np.uint8))
+            sides.append((smooth(greys[-1], 0.7) > (air + solid) / 2).view(np.uint8))
             surfaces.append(has_data & (np.abs(smooth(piece.body, 2) - 0.5) < 0.3))
-    levels = np.array([air, model.levels[1]])
+    levels = np.array([air, solid])
     outer = measure_blur(greys, sides, surfaces, levels, *known) if greys else None
     if outer is None or inner is None:
         return outer or inner

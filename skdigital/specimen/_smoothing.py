@@ -19,6 +19,8 @@ _OF_A_CHORD = 0.15
 # Sharpening by 1 undoes the shrinking of what is convex. With a third phase, a little more keeps
 # thin wedges of the other two from taking its label; tools/fit_rims.py shows by how much.
 _SHARPENING = (1.0, 1.37)
+# Sharpening by a takes a flat edge about this times a² beyond its levels.
+_OVERSHOOT = 0.035
 # Grey counts as faint detail from this share of the contrast on, or this many times the noise.
 _FAINT, _BEYOND_NOISE = 0.2, 4.5
 
@@ -74,6 +76,14 @@ def faint_limits(levels: FloatArray, spreads: FloatArray) -> tuple[float, float]
     return float(above), float(levels[1] - reach[1])
 
 
-def sharpening(noise: float, phases: int) -> float:
-    """How much the labels bear, if this much `noise` is left after smoothing."""
-    return float(np.interp(noise / _QUIET, [1.5, 2.2], [_SHARPENING[phases > 2], 0]))
+def sharpening(noise: float, levels: FloatArray) -> float:
+    """How much the labels bear, if this much `noise` is left after smoothing.
+
+    Beside a high edge it overshoots, which must not reach a level that lies close behind.
+    """
+    most = _SHARPENING[len(levels) > 2]
+    gaps = np.diff(levels)
+    for k in range(1, len(levels) - 1):
+        room = min(gaps[k - 1] / (levels[-1] - levels[k]), gaps[k] / (levels[k] - levels[0]))
+        most = min(most, np.sqrt(room / 4 / _OVERSHOOT))
+    return float(np.interp(noise / _QUIET, [1.5, 2.2], [most, 0]))

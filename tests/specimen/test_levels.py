@@ -106,3 +106,44 @@ def test_narrow_pores_that_take_most_of_the_grains_surface_are_no_fringe():
     grains = field((400, 400), 4, rng) > 0
     labels = np.where(grains, 2, field((400, 400), 4, rng) > 0.6)
     assert len(skd.segment(scan(labels, (0, 0.5, 1), 0.8, 0.03, rng)).levels) == 3
+
+
+def dense_packing(radius, rng):
+    """Discs on a shaken hexagonal lattice, which fill two thirds of the plane."""
+    rows, columns = np.indices((40, 34)).reshape(2, -1)
+    centres = 2.33 * radius * np.column_stack([rows * 0.866, columns + rows % 2 / 2])
+    centres += rng.uniform(-0.12, 0.12, centres.shape) * radius
+    kept = rng.random(len(centres)) < 0.93
+    return paint_balls(np.zeros(fine((180, 180)), bool), centres[kept], np.full(kept.sum(), radius))
+
+
+def test_a_dense_packing_takes_its_level_from_the_flat_cores():
+    rng = np.random.default_rng(0)
+    fibres = dense_packing(3.7, rng)
+    specimen = skd.segment(scan(fibres, (0, 1), 1, 0.03, rng), 2)
+    assert specimen.fractions[1] == pytest.approx(fibres.mean(), abs=0.05)
+
+
+def test_a_packing_too_fine_to_open_is_named():
+    rng = np.random.default_rng(0)
+    specimen = skd.segment(scan(dense_packing(2.5, rng), (0, 1), 1, 0.03, rng), 2)
+    assert "levels-uncertain" in [finding.code for finding in specimen.findings]
+
+
+@pytest.mark.parametrize(("thickness", "core"), [(4, 0.25), (8, 0.25), (8, 0.75)])
+def test_a_coating_is_no_fringe_if_it_is_high_or_ends_in_an_edge(thickness, core):
+    centres = 60 * np.indices((5, 5)).reshape(2, -1).T + 30
+    labels = paint_balls(np.zeros(fine((300, 300)), np.uint8), centres, np.full(25, 24), 2)
+    labels = paint_balls(labels, centres, np.full(25, 24 - thickness), 1)
+    specimen = skd.segment(scan(labels, (0, core, 1), 1, 0.03, np.random.default_rng(0)))
+    assert specimen.fractions == pytest.approx(np.bincount(labels.ravel()) / labels.size, abs=0.02)
+
+
+@pytest.mark.parametrize("levels", [(0, 0.05, 1), (0, 0.08, 1)])
+def test_a_high_edge_makes_no_rim_of_a_level_close_behind_it(levels):
+    rng = np.random.default_rng(0)
+    values = field((300, 300), 10, rng)
+    labels = np.digitize(values, [-0.7, 0.8])
+    found = skd.analyze(scan(labels, levels, 1, 0.005, rng), 2)
+    truth = skd.analyze(labels, 2, spacing=0.5, outline=False)
+    assert found.phases[0].surface_density == pytest.approx(truth.phases[0].surface_density, 0.03)
