@@ -88,15 +88,21 @@ def measure_blur(
     smoothing: FloatArray,
     spacing: FloatArray,
 ) -> Blur | None:
-    """The blur, from the edges of the two phases that show it best; None without enough edges."""
+    """The blur, from the edges of the phases that show it best; None without enough edges."""
     found = []
-    for pair in plainest_pairs(labels, clear, levels)[:_MOST_PAIRS]:
+    weights = []
+    for pair, score in list(plainest_pairs(labels, clear, levels).items())[:_MOST_PAIRS]:
         blur = _between(pair, greys, labels, clear, levels, guess, smoothing, spacing)
         if blur is not None:
             found.append(blur)
+            weights.append(score / max(blur.error, 0.01) ** 2 + 1e-30)
             if blur.error < _GOOD_ENOUGH:
                 break
-    return min(found, key=lambda blur: blur.error, default=None)
+    if len(found) < 2:
+        return found[0] if found else None
+    widths = np.exp(np.average(np.log([blur.widths for blur in found]), 0, weights))
+    error = np.average([blur.error for blur in found], weights=weights)
+    return Blur(widths, float(error), found[0].overshoots)
 
 
 def _between(
@@ -169,12 +175,13 @@ def _wide(blur: FloatArray, added: FloatArray) -> FloatArray:
 
 def plainest_pairs(
     labels: list[Labels], clear: list[Bools], levels: FloatArray
-) -> list[tuple[int, int]]:
-    """All pairs of phases, first those whose edges are both common and high."""
+) -> dict[tuple[int, int], float]:
+    """All pairs of phases, from the best: their edges score for being common and high."""
     if len(levels) == 2:
-        return [(0, 1)]
+        return {(0, 1): 1.0}
     scores = contacts(labels, clear, len(levels)) * np.square(levels[:, None] - levels)
-    return sorted(combinations(range(len(levels)), 2), key=lambda pair: -scores[pair])
+    pairs = sorted(combinations(range(len(levels)), 2), key=lambda pair: -scores[pair])
+    return {pair: float(scores[pair]) for pair in pairs}
 
 
 def contacts(labels: list[Labels], clear: list[Bools], phases: int) -> FloatArray:

@@ -51,7 +51,7 @@ def second_look(
 
     `peaks` are the levels that the flat voxels showed.
     """
-    pair = list(plainest_pairs(labels, sample.clear, model.levels)[0])
+    pair = list(next(iter(plainest_pairs(labels, sample.clear, model.levels))))
     if pair[1] - pair[0] > 1:
         return None
     evening = model.evening(sample.widths(1))

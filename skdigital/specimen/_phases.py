@@ -16,8 +16,6 @@ _RAREST, _RAREST_DARK = 0.008, 0.002
 _MINOR, _NEAR = 0.05, 0.2
 # A peak lower than this over its valley may be a variation of its neighbour, or mere chance.
 _CLEAR = 1.6
-# One higher than this is a phase, however near its neighbour is.
-_DEEP = 5.0
 # A thin phase has no peak. It shows as voxels this many standard deviations beyond the main one.
 _FAR = 6.0
 
@@ -98,10 +96,10 @@ def _merged(flats: Flats, peaks: list[Peak], wanted: int) -> list[Peak]:
         for one, other in pairwise(peaks):
             far = max(abs(one.level - commonest), abs(other.level - commonest))
             limit = _NEAR * far if min(one.share, other.share) < _MINOR else 0
-            # Two large peaks are two phases, however near, if a deep valley or the user says so.
-            is_deep = min(one.prominence, other.prominence) > _DEEP
+            # Two large peaks are two phases, however near, if a clear valley or the user says so.
+            is_clear = min(one.prominence, other.prominence) >= _CLEAR
             is_wanted = sum(peak.share >= _MINOR for peak in peaks) <= wanted
-            if limit or not (is_deep or is_wanted):
+            if limit or not (is_clear or is_wanted):
                 limit = max(limit, 0.06 * flats.bulk)
             nearness.append((other.level - one.level) / max(limit, 1e-9))
         k = int(np.argmin(nearness))
