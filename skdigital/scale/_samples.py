@@ -28,7 +28,7 @@ NOISE_FACTORS = (1.0, -1.0, 0.6, -0.6)
 
 _BOXES = 4
 _CUTS = 3
-_VOXELS = 2**19
+_VOXELS = 2**18
 # A box is at least so many scales wide, or little of it would be free of its faces.
 _LEAST_SIDE = 12
 
