@@ -9,7 +9,7 @@ the fit has not seen, shows whether they do.
 """
 
 import numpy as np
-from scans import simulated
+from hard_scans import simulated
 from scipy import optimize, stats
 
 from skdigital.specimen._fit import fit_model

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scans import FINE, Scan, of_three_phases, simulated
+from hard_scans import FINE, Scan, of_three_phases, simulated
 from scipy import optimize
 
 import skdigital as skd

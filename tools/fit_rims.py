@@ -10,7 +10,7 @@ accuracy benchmark uses other structures and seeds.
 from dataclasses import replace
 
 import numpy as np
-from scans import FINE, of_three_phases
+from hard_scans import FINE, of_three_phases
 from scipy import optimize
 
 import skdigital as skd
