@@ -9,21 +9,19 @@ from ..fields import smooth
 from ._blur import Blur, measure_blur, rough_blur
 from ._clipping import Clipped, find_clipping
 from ._edges import second_look
-from ._fringes import find_fringe
-from ._grids import Bools, Floats, Labels, despiked
+from ._first_guess import chosen_levels, levels_between, plain_model, roughly_flattened
+from ._grids import Bools, Floats, Labels
 from ._interiors import Interiors
 from ._levels import Levels, deep_levels
 from ._model import Model
 from ._outline import Outline
-from ._peaks import Flats, flats_without_noise
-from ._phases import Choice, candidates_in, choose_levels, without
+from ._peaks import flats_without_noise
+from ._phases import Choice
 from ._sample import Sample, thinning
-from ._shading import Shading, from_neighbours, from_phases
+from ._shading import Shading, from_phases
 from ._skin import blur_of_a_part, skin_width, with_air
 from ._smoothing import choose_smoothing, faint_limits, sharpening
 
-# A fall of the entropy by this much makes the peaks a tenth narrower.
-_CLEARLY_SHARPER = 0.1
 _MOST_POINTS = 20_000
 # The levels have not settled while their contrast still grows by this factor.
 _WIDENED, _MOST_TURNS = 1.5, 4
@@ -70,10 +68,10 @@ def fit_model(
     blur: FloatArray | None,
 ) -> Fit:
     """The model of a grey scan. A `blur` is in voxels."""
-    model = _plain_model(sample, outline)
+    model = plain_model(sample, outline)
     greys = [model.grey(piece) for piece in sample.pieces]
     if thresholds is None:
-        model, greys = _roughly_flattened(sample, model, greys)
+        model, greys = roughly_flattened(sample, model, greys)
     air = None if outline.air is None else model.shading.plain(outline.air)
     flats = flats_without_noise(sample, greys, air)
     model = replace(model, smoothing=sample.widths(max(flats.smoothing, 0.7)))
@@ -83,20 +81,10 @@ def fit_model(
         guess = np.minimum(rough_blur(greys, sample.clear, sample.widths(1)), sample.surface_blur)
     model = replace(model, blur=guess, thresholds=thresholds)
 
-    candidates = candidates_in(flats, air, None if thresholds else phases)
-    fringes = 0
-    while thresholds is None:
-        found = choose_levels(flats, candidates, None).levels
-        if len(found) <= (phases or 2):
-            break
-        trial = replace(model, levels=found, smoothing=model.evening(sample.widths(1)))
-        fringe = find_fringe(sample, trial, greys)
-        if fringe is None:
-            break
-        fringes += 1
-        candidates = without(candidates, found[fringe], fringe == 0)
-    choice = choose_levels(flats, candidates, None if thresholds else phases)
-    levels = choice.levels if thresholds is None else _between(sample, model, greys, thresholds)
+    choice, fringes = chosen_levels(sample, model, greys, flats, phases)
+    levels = (
+        choice.levels if thresholds is None else levels_between(sample, model, greys, thresholds)
+    )
     held = np.zeros(len(levels), bool)
     fit = _refined(sample, replace(model, levels=levels), choice, air, blur is None, held)
     if thresholds is None and not choice.is_one_phase:
@@ -119,76 +107,6 @@ def _looked_at_again(sample: Sample, fit: Fit, air: float | None, find_blur: boo
         fit = _refined(sample, model, fit.choice, air, find_blur, look.is_held)
     errors = _both_sides(fit.level_errors, look.shortfalls)
     return replace(fit, level_errors=np.hypot(errors, look.is_held * look.shortfalls / 3))
-
-
-def _plain_model(sample: Sample, outline: Outline) -> Model:
-    """A model that only brings the stored values to about 0 to 1, and cuts off the wildest."""
-    values = sample.gather(despiked(piece.grey, 0) for piece in sample.pieces)
-    values = values[np.isfinite(values)][:: 1 + len(values) // 2**19]
-    low, high = np.quantile(values, [0.02, 0.98]).tolist()
-    least, most = np.quantile(values, [0.0002, 0.998]).tolist()
-    if outline.air is not None:
-        low, least = min(low, outline.air), min(least, outline.air)
-        high, most = max(high, outline.air), max(most, outline.air)
-    if high - low < 0.1 * (high - least):
-        low = least
-    if not low < high:
-        low, high = least, most = float(values.min()), float(values.max())
-    contrast = high - low or 1.0
-    # So that a few dense grains leave most of the histogram's bins to the rest.
-    ends = np.clip([(least - low) / contrast - 0.3, (most - low) / contrast + 0.5], -10, 4)
-    sharp = np.zeros(len(sample.shape))
-    return Model(outline, Shading(low, contrast), ends, sharp + 0.5, sharp, 0.0, sharp)
-
-
-def _between(
-    sample: Sample, model: Model, greys: list[Floats], thresholds: tuple[float, ...]
-) -> FloatArray:
-    """The median grey value between each two thresholds."""
-    cuts = model.shading.plain(np.array(thresholds))
-    values = sample.gather(greys)[::3]
-    labels = np.searchsorted(cuts, values)
-    empty = np.r_[cuts[0] - 0.5, (cuts[1:] + cuts[:-1]) / 2, cuts[-1] + 0.5]
-    return np.array(
-        [
-            np.median(values[labels == k]) if (labels == k).any() else empty[k]
-            for k in range(len(empty))
-        ]
-    )
-
-
-def _roughly_flattened(
-    sample: Sample, model: Model, greys: list[Floats]
-) -> tuple[Model, list[Floats]]:
-    """Take out shading that would smear the peaks, if that makes them clearly sharper."""
-    flats = Flats.of(sample, greys, 1.0)
-    some = thinning(len(flats.values), 4 * _MOST_POINTS)
-    # Clipped voxels are flat whatever the shading is.
-    lively = some[flats.weights[some] < 0.999]
-    some = lively if len(lively) > len(some) / 4 else some
-    some = some[flats.weights[some] >= np.quantile(flats.weights[some], 0.75)]
-    places = sample.places(some * flats.step)
-    values = flats.values[some].astype(float)
-    best = model.shading
-    least = _entropy(values) - _CLEARLY_SHARPER
-    for shading in from_neighbours(sample.shape, places, values, model.shading):
-        assert shading.varying is not None
-        offset, gain = (one.values[*(places / one.step).astype(int).T] for one in shading.varying)
-        # Dividing by a large gain would narrow the peaks without flattening anything.
-        entropy = _entropy((values - offset) / gain) + float(np.log(gain).mean())
-        if entropy < least:
-            best = shading
-            least = entropy
-    if best is model.shading:
-        return model, greys
-    model = replace(model, shading=best)
-    return model, [model.grey(piece) for piece in sample.pieces]
-
-
-def _entropy(values: FloatArray) -> float:
-    """Of the histogram in narrow bins. It is the lower, the sharper all its peaks are."""
-    counts = np.unique(np.round(50 * values), return_counts=True)[1]
-    return float(-counts @ np.log(counts / len(values)) / len(values))
 
 
 def _refined(

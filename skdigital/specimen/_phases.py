@@ -39,9 +39,9 @@ class Choice(NamedTuple):
     is_one_phase: bool = False
 
 
-def candidates_in(flats: Flats, air: float | None, wanted: int | None) -> list[Peak]:
+def candidates_in(flats: Flats, wanted: int | None) -> list[Peak]:
     """Every grey value that could be the level of a phase, from dark to bright."""
-    return _with_thin_phases(flats, _merged(flats, flats.peaks(), wanted or 0), air)
+    return _with_thin_phases(flats, _merged(flats, flats.peaks(), wanted or 0), flats.air)
 
 
 def without(peaks: list[Peak], fringe: float, is_dark: bool) -> list[Peak]:
