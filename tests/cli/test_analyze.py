@@ -66,3 +66,8 @@ def test_many_phases_leave_their_interfaces_to_verbose(tmp_path):
 def test_a_scan_of_one_phase_gets_its_finding(tmp_path):
     np.save(tmp_path / "sound.npy", np.random.default_rng(0).normal(100, 5, (120, 120)))
     assert "[one-phase]" in run("analyze", tmp_path / "sound.npy").stdout
+
+
+def test_the_first_finding_is_shown_although_the_table_goes_to_a_file(path, tmp_path):
+    flags = ["--scale", "none", "--output", tmp_path / "table.csv"]
+    assert str(skd.analyze(path, "none").findings[0]) in run("analyze", path, *flags).stderr

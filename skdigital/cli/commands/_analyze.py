@@ -13,6 +13,7 @@ from ...plot import scale_curves
 from .. import _options as options
 from .._analysis import analysis_report
 from .._input import Inputs, OpenedScan
+from .._messages import warn
 from .._output import Output, Report
 from .._products import check_figure, plot_option, save_figure
 from .._specimen import Segmenting, specimen_options
@@ -87,6 +88,9 @@ def command(
             save_figure(plot, partial(scale_curves, against))
         if studying.report is not None:
             studying.save_report(study({opened.name: analysis.specimen}, scale=scale, **running))
+        if analysis.findings and (output.path or output.format == "csv"):
+            # Nothing else would put it into words on the screen.
+            warn(analysis.findings[0])
         return analysis_report(opened, analysis, against, verbose)
 
     inputs.run(measure, output)
