@@ -19,9 +19,10 @@ from scipy import optimize
 import skdigital as skd
 from skdigital.analysis import scales_of
 from skdigital.analysis._stated import at_scale
-from skdigital.scale._ranges import FACTORS, WEIGHTS
+from skdigital.scale._ranges import FACTORS, WEDGE_DEPTH, WEIGHTS
 
 QUIETLY = {"outline": False, "workers": 1}
+WEDGES = list(WEIGHTS).index("triple lines")
 NAMES = ("fraction", "surface", "curvature", "Euler")
 
 
@@ -71,6 +72,23 @@ def reaches(values: Values, weights: np.ndarray) -> list[np.ndarray]:
     return [shares[values.kinds == kind] for kind in range(len(NAMES))]
 
 
+def deepened(values: Values, depth: float) -> Values:
+    """As if `WEDGE_DEPTH` had this value."""
+    margins = values.margins.copy()
+    margins[values.kinds == 0, WEDGES] *= depth / WEDGE_DEPTH
+    return values._replace(margins=margins)
+
+
+def wedge_depth(values: Values, weights: np.ndarray) -> int:
+    """The least at which the fractions of three phases need no wider ranges than those of two."""
+    has_wedges = values.margins[values.kinds == 0, WEDGES].any(axis=1)
+    for depth in range(1, 20):
+        shares = reaches(deepened(values, depth), weights)[0]
+        if np.quantile(shares[has_wedges], 0.9) <= np.quantile(shares[~has_wedges], 0.9):
+            break
+    return depth
+
+
 def family(first: int, count: int) -> Iterable[Scan]:
     yield from map(simulated, range(first, first + count))
     yield from map(of_three_phases, range(first, first + count // 4))
@@ -87,9 +105,12 @@ def main() -> None:
 
     weights = np.exp(optimize.minimize(score, np.zeros(len(WEIGHTS)), method="Powell").x)
     print("WEIGHTS =", dict(zip(WEIGHTS, weights.round(2).tolist(), strict=True)))
+    depth = wedge_depth(values, weights)
+    print("WEDGE_DEPTH =", depth)
+    values = deepened(values, depth)
     factors = [float(np.quantile(one, 0.9).round(2)) for one in reaches(values, weights)]
     print("FACTORS =", tuple(factors))
-    unseen = reaches(measured(family(1000, 120)), weights)
+    unseen = reaches(deepened(measured(family(1000, 120)), depth), weights)
     for name, shares, factor in zip(NAMES, unseen, factors, strict=True):
         print(f"Unseen, {name}: {np.mean(shares <= factor):.0%} of {len(shares)} ranges hold")
 

@@ -31,7 +31,9 @@ WEIGHTS = {
     "labels": 0.83,
     "triple lines": 0.41,
 }
-FACTORS = (1.1, 1.02, 1.19, 1.33)
+FACTORS = (0.86, 1.02, 1.19, 1.33)
+# In blurs: how thick the strip along a triple line counts for the fractions. From the same script.
+WEDGE_DEPTH = 6
 _POWERS = np.linspace(1, 10, 37)
 
 
@@ -102,7 +104,7 @@ def wedge_margins(values: FloatArray, layout: Layout, blur: float) -> Margins:
         strip = lines * blur / 2
         margin[pairs] += strip
         margin[np.add(surfaces, triple)] += strip
-        margin[list(triple)] += strip * blur
+        margin[list(triple)] += strip * WEDGE_DEPTH * blur
         # The line moves with the strip, by about the share that this has of the interfaces.
         margin[layout.of_meeting(triple)] = lines * strip / max(values[pairs].mean(), strip, 1e-300)
     return Margins(margin, margin)
