@@ -140,7 +140,7 @@ def changes_in(
     """Measure the `sample` with each variant of the `model`, and with more noise or blur."""
     fields = sample.fields(model)
     offsets = sample.offsets(fields, whole.offsets)
-    base = sample.densities(fields, offsets)
+    base = sample.parts(fields, offsets, _CUTS)
     groups = [(cause, [_Trial(sample, one) for one in both]) for cause, *both in variants]
     if model.noise > 0:
         noisier = _with_more_noise(sample, model, fields)
@@ -149,30 +149,43 @@ def changes_in(
         groups.append((LATTICE, [_Trial(sample, model, 0.0)]))
     if sample.scale is not None and variants:
         groups.append((DETAIL, [_more_blurred(sample, model, fields, sample.scale)]))
-    trials = [(cause, trial) for cause, group in groups for trial in group]
+    trials = [trial for _, group in groups for trial in group]
 
     def run(start: Index, _: Index) -> FloatArray:
-        cause, trial = trials[start[0]]
+        trial = trials[start[0]]
         found = trial.sample.fields(trial.model, seen=trial.seen)
-        cuts = _CUTS if cause == NOISE else 1
-        return trial.sample.parts(found, trial.sample.offsets(found, offsets), cuts)
+        return trial.sample.parts(found, trial.sample.offsets(found, offsets), _CUTS)
 
     threads = workers or available_cores()
     steps = [range(len(trials) + 1)]
     title = "Finding the ranges"
     results = iter(list(each_box(run, steps, threads=threads, progress=progress, title=title)))
-    ratios = _to_whole(base, whole.densities, Layout(model.phases))
+    ratios = _to_whole(base.sum(axis=0), whole.densities, Layout(model.phases))
+    share = min(sum(field.volumes.sum() for field in fields) / whole.voxels, 1)
     by_cause = []
     for cause, group in groups:
-        parts = np.array([next(results) for _ in group])
-        rows = (parts.sum(axis=1) - base) * ratios
+        parts = np.array([next(results) for _ in group]) - base
         if cause == NOISE:
             # What changes its sign with the noise is independent from tile to tile.
-            share = sum(field.volumes.sum() for field in fields) / whole.voxels
             variances = np.square((parts[0] - parts[1]) / 2).sum(axis=0)
-            rows = np.vstack([rows, np.sqrt(variances * ratios * share)])
+            shifts = _in_the_whole((parts[::2] + parts[1::2]) / 2, share) * ratios
+            rows = np.vstack([shifts.repeat(2, axis=0), np.sqrt(variances * ratios * share)])
+        else:
+            rows = _in_the_whole(parts, share) * ratios
         by_cause.append((cause, rows))
     return Changes(by_cause, contrasts_of(fields, offsets))
+
+
+def _in_the_whole(parts: FloatArray, share: float) -> FloatArray:
+    """The change of the whole for each trial, from those of the tiles of this `share` of it.
+
+    One neck that opens changes a sample's Euler density much, but in the whole such chance events
+    mostly cancel. The scatter between the tiles tells how much of a change is chance.
+    """
+    changes = parts.sum(axis=1)
+    chance = parts.shape[1] * parts.var(axis=1, ddof=1)
+    squares = np.maximum(changes**2 - (1 - share) * chance, share * changes**2)
+    return np.asarray(np.sign(changes) * np.sqrt(squares))
 
 
 def _more_blurred(sample: Sample, model: Model, fields: list[Field], scale: float) -> _Trial:

@@ -135,3 +135,11 @@ def test_samples_find_a_rare_phase_and_give_the_range_of_the_whole(monkeypatch):
     sampled = measured(image, 2, **keywords).margins["blur"].above[SURFACE]
     assert sampled != whole
     assert sampled == pytest.approx(whole, rel=0.25)
+
+
+def test_one_chance_event_in_a_sample_counts_less_than_a_change_in_all_its_tiles():
+    parts = np.zeros((2, 100, 1))
+    parts[0, 7] = -1
+    parts[1] = -0.01
+    assert _samples._in_the_whole(parts, 0.04)[:, 0] == pytest.approx([-0.2, -1])
+    assert _samples._in_the_whole(parts, 1)[:, 0] == pytest.approx([-1, -1])

@@ -108,25 +108,25 @@ def test_narrow_pores_that_take_most_of_the_grains_surface_are_no_fringe():
     assert len(skd.segment(scan(labels, (0, 0.5, 1), 0.8, 0.03, rng)).levels) == 3
 
 
-def dense_packing(radius, rng):
-    """Discs on a shaken hexagonal lattice, which fill two thirds of the plane."""
+def dense_packing(radius, pitch, filled, rng):
+    """Discs on a shaken hexagonal lattice, whose `pitch` is in radii."""
     rows, columns = np.indices((40, 34)).reshape(2, -1)
-    centres = 2.33 * radius * np.column_stack([rows * 0.866, columns + rows % 2 / 2])
-    centres += rng.uniform(-0.12, 0.12, centres.shape) * radius
-    kept = rng.random(len(centres)) < 0.93
+    centres = pitch * radius * np.column_stack([rows * 0.866, columns + rows % 2 / 2])
+    centres += rng.uniform(-0.35, 0.35, centres.shape) * (pitch - 2) * radius
+    kept = rng.random(len(centres)) < filled
     return paint_balls(np.zeros(fine((180, 180)), bool), centres[kept], np.full(kept.sum(), radius))
 
 
 def test_a_dense_packing_takes_its_level_from_the_flat_cores():
     rng = np.random.default_rng(0)
-    fibres = dense_packing(3.7, rng)
+    fibres = dense_packing(3.5, 2.12, 0.8, rng)
     specimen = skd.segment(scan(fibres, (0, 1), 1, 0.03, rng), 2)
     assert specimen.fractions[1] == pytest.approx(fibres.mean(), abs=0.05)
 
 
 def test_a_packing_too_fine_to_open_is_named():
     rng = np.random.default_rng(0)
-    specimen = skd.segment(scan(dense_packing(2.5, rng), (0, 1), 1, 0.03, rng), 2)
+    specimen = skd.segment(scan(dense_packing(2.5, 2.33, 0.93, rng), (0, 1), 1, 0.03, rng), 2)
     assert "levels-uncertain" in [finding.code for finding in specimen.findings]
 
 
@@ -147,3 +147,31 @@ def test_a_high_edge_makes_no_rim_of_a_level_close_behind_it(levels):
     found = skd.analyze(scan(labels, levels, 1, 0.005, rng), 2)
     truth = skd.analyze(labels, 2, spacing=0.5, outline=False)
     assert found.phases[0].surface_density == pytest.approx(truth.phases[0].surface_density, 0.03)
+
+
+def test_the_error_of_a_level_is_of_the_size_of_its_miss():
+    sizes = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        grey = scan(field((150, 150), 1.5, rng) > 0.3, (0, 1), 1, 0.08, rng)
+        source = share_source(skd.segment(grey, 2))
+        moved = [one for cause, _, one in source.variants if cause == "levels"]
+        errors = np.diagonal([one.levels for one in moved]) - source.model.levels
+        sizes += list((source.model.levels - source.model.shading.plain(np.arange(2))) / errors)
+    assert 0.4 < np.sqrt(np.mean(np.square(sizes))) < 1.5
+
+
+def test_a_middle_level_without_a_peak_has_a_wide_range():
+    rng = np.random.default_rng(0)
+    grey = scan(field((250, 250), 5, rng) > 0, (0, 1), 1, 0.05, rng)
+    source = share_source(skd.segment(grey, 3))
+    _, darker, brighter = [one for one in source.variants if one[0] == "levels"][1]
+    assert brighter.levels[1] - darker.levels[1] > 0.15 * np.ptp(source.model.levels)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_far_beyond_its_first_guess_is_reached(seed):
+    rng = np.random.default_rng(seed)
+    solid = ~np.any([balls((56, 56, 56), radius, 0.02, rng) for radius in (0.8, 1.2, 2.4)], axis=0)
+    specimen = skd.segment(scan(solid, (0, 1), 0.68, 0.15, rng), 2, outline=False)
+    assert specimen.levels == pytest.approx([0, 1], abs=0.2)
