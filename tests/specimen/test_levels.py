@@ -120,8 +120,11 @@ def dense_packing(radius, pitch, filled, rng):
 def test_a_dense_packing_takes_its_level_from_the_flat_cores():
     rng = np.random.default_rng(0)
     fibres = dense_packing(3.5, 2.12, 0.8, rng)
-    specimen = skd.segment(scan(fibres, (0, 1), 1, 0.03, rng), 2)
-    assert specimen.fractions[1] == pytest.approx(fibres.mean(), abs=0.05)
+    found = skd.analyze(scan(fibres, (0, 1), 1, 0.03, rng), phases=2)
+    assert found.specimen.levels == pytest.approx([0, 1], abs=0.06)
+    # The narrowest gaps stay closed, which the range must allow for.
+    low, high = found.phases[1].ranges["volume_fraction"]
+    assert low < fibres.mean() < high
 
 
 def test_a_packing_too_fine_to_open_is_named():
