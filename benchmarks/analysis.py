@@ -66,7 +66,7 @@ def run(side: int = 1024) -> Iterator[Row]:
         ours, theirs = best(
             partial(skd.analyze, scan, 2, workers=1),
             partial(ndimage.gaussian_filter, scan, 2),
-            rounds=2,
+            rounds=4,
         )
         yield cost(f"Berea, 400³, {name}", ours, "one filter", theirs)
     with tempfile.TemporaryDirectory() as folder:

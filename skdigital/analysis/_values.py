@@ -156,5 +156,6 @@ def _causes(measured: Measured, place: int) -> dict[str, float]:
     total = float(np.nansum(list(squares.values())))
     if not total > 0 or np.isnan(measured.values[place]):
         return {}
-    ranked = sorted((cause for cause in squares if squares[cause] > 0), key=squares.__getitem__)
+    # Causes with a share of 0 stay, so that rounding does not decide which keys there are.
+    ranked = sorted((cause for cause in squares if squares[cause] >= 0), key=squares.__getitem__)
     return {cause: squares[cause] / total for cause in reversed(ranked)}
