@@ -24,6 +24,7 @@ DATA = Path(os.environ.get("SKDIGITAL_TEST_DATA", "data"))
 SHAPES = ("surface_density", "mean_curvature_density", "euler_density")
 # The binning, the blur in coarse voxels, and the noise as a share of the contrast.
 SCANNERS = [(2, 0.6, 0.1), (3, 0.6, 0.04), (2, 1.2, 0.04), (3, 1.0, 0.08)]
+LARGE_SCANNERS = [(1, 1.2, 0.04), (1, 1.0, 0.08)]
 SIDE = 240
 # How many phases a look at each scan shows.
 REAL = {
@@ -78,12 +79,14 @@ def structures() -> Iterator[tuple[str, np.ndarray]]:
 
 def simulated() -> str:
     """Two phases: each scan against the fine structure that it was made from."""
+    cases = [(name, fine, SCANNERS) for name, fine in structures()]
+    cases.append(("Berea, 64 million voxels, not binned", read("berea") == 0, LARGE_SCANNERS))
     rows = []
-    for name, fine in structures():
+    for name, fine, scanners in cases:
         sharp = skd.segment(fine, outline=False)
         errors = []
         held = []
-        for seed, (factor, blur, noise) in enumerate(SCANNERS):
+        for seed, (factor, blur, noise) in enumerate(scanners):
             scale = scale_for(factor, blur)
             truth = skd.analyze(sharp, scale).phases[1]
             scan = scanned(fine, factor, blur, noise, seed)
