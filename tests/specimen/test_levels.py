@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from phantoms import balls, binned, field, fine, paint_balls, scan
 from scipy import ndimage
 
 import skdigital as skd
-from skdigital.specimen import share_source
+from skdigital.specimen import _fit, share_source
+from skdigital.specimen._edges import second_look
+from skdigital.specimen._settings import opened
+from skdigital.specimen._survey import survey
 
 
 def packed_fibres(side, radius, rng):
@@ -103,9 +108,9 @@ def test_shading_is_corrected_the_more_the_clearer_it_is_and_its_doubt_is_carrie
 
 def test_narrow_pores_that_take_most_of_the_grains_surface_are_no_fringe():
     rng = np.random.default_rng(0)
-    grains = field((400, 400), 4, rng) > 0
-    labels = np.where(grains, 2, field((400, 400), 4, rng) > 0.6)
-    assert len(skd.segment(scan(labels, (0, 0.5, 1), 0.8, 0.03, rng)).levels) == 3
+    grains = field((400, 400), 2, rng) > 0
+    labels = np.where(grains, 2, field((400, 400), 2.5, rng) > 0.4)
+    assert len(skd.segment(scan(labels, (0, 0.35, 1), 0.5, 0.02, rng)).levels) == 3
 
 
 def dense_packing(radius, pitch, filled, rng):
@@ -172,9 +177,28 @@ def test_a_middle_level_without_a_peak_has_a_wide_range():
     assert brighter.levels[1] - darker.levels[1] > 0.15 * np.ptp(source.model.levels)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_level_far_beyond_its_first_guess_is_reached(seed):
-    rng = np.random.default_rng(seed)
-    solid = ~np.any([balls((56, 56, 56), radius, 0.02, rng) for radius in (0.8, 1.2, 2.4)], axis=0)
-    specimen = skd.segment(scan(solid, (0, 1), 0.68, 0.15, rng), 2, outline=False)
-    assert specimen.levels == pytest.approx([0, 1], abs=0.2)
+def sample_of(grey):
+    window, lattice, _ = opened(grey, None, None, None, None)
+    return survey(window, lattice, False, 0.0, True, {"workers": 1, "progress": False})
+
+
+@pytest.fixture(scope="module")
+def plain_fit():
+    rng = np.random.default_rng(0)
+    seen = sample_of(scan(field((250, 250), 6, rng) > -0.5, (0, 1), 1, 0.03, rng))
+    return seen.sample, _fit.fit_model(seen.sample, seen.outline, 2, None, None)
+
+
+def test_a_level_far_beyond_its_first_guess_is_reached(plain_fit):
+    sample, fit = plain_fit
+    dark, bright = fit.model.levels
+    guess = replace(fit.model, levels=np.array([dark + 0.7 * (bright - dark), bright]))
+    found = _fit._refined(sample, guess, fit.choice, None, True, np.zeros(2, bool))
+    assert found.model.levels == pytest.approx(fit.model.levels, abs=0.02)
+
+
+def test_a_level_that_only_rims_could_have_gives_way_to_the_thick_phase(plain_fit):
+    sample, fit = plain_fit
+    model = replace(fit.model, levels=fit.model.levels + np.array([0, 0.5]))
+    look = second_look(sample, model, fit.greys, fit.labels, model.levels)
+    assert look.levels == pytest.approx(fit.model.levels, abs=0.02)
