@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "support"))
-from phantoms import FINE, balls, binned, field, fine, paint_balls, scan
+from phantoms import FINE, balls, binned, field, fine, packed_discs, scan
 
 KINDS = ("field", "rough", "grains", "fibres", "walls", "pores")
 
@@ -25,15 +25,6 @@ class Scan(NamedTuple):
     noise: float
     texture: float
     fringe: float
-
-
-def packed_discs(shape: tuple[int, ...], radius: float, rng: np.random.Generator) -> np.ndarray:
-    """Discs that do not overlap, and fill about half of the plane."""
-    centres = np.empty((0, 2))
-    for centre in rng.random((int(1.5 * np.prod(shape) / radius**2), 2)) * shape:
-        if not len(centres) or np.square(centres - centre).sum(axis=1).min() > 4 * radius**2:
-            centres = np.vstack([centres, centre])
-    return paint_balls(np.zeros(fine(shape), bool), centres, np.full(len(centres), radius))
 
 
 def structure(

@@ -73,9 +73,7 @@ def _of_noise(rows: FloatArray) -> Margins:
     The scatter changes its sign with the noise, and the shift does not. The shift is a power of the
     variance: the first where noise roughens the borders, and a high one where it makes specks.
     """
-    plus, minus, weak_plus, weak_minus, scatter = rows
-    doubled = (plus + minus) / 2
-    weaker = (weak_plus + weak_minus) / 2
+    doubled, weaker, scatter = rows
     ratios = ((1 + NOISE_FACTORS[2] ** 2) ** _POWERS - 1) / (2**_POWERS - 1)
     found = weaker / np.where(doubled == 0, 1, doubled)
     shift = doubled / (2 ** np.interp(found, ratios[::-1], _POWERS[::-1]) - 1)

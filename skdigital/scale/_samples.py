@@ -78,8 +78,8 @@ class Changes(NamedTuple):
     """What a sample shows.
 
     `by_cause` has the independent causes, of which several may share a name. Each has a row for
-    each of its trials: how that changes the densities of the whole specimen. The noise has one
-    more row, the standard deviation that it gives them.
+    each of its trials: how that changes the densities of the whole specimen. The noise has
+    one for each of its two strengths, and a third with the standard deviation that it gives them.
     `contrasts` says how well each phase stands out at the scale, from 0 to 1.
     """
 
@@ -169,7 +169,7 @@ def changes_in(
             # What changes its sign with the noise is independent from tile to tile.
             variances = np.square((parts[0] - parts[1]) / 2).sum(axis=0)
             shifts = _in_the_whole((parts[::2] + parts[1::2]) / 2, share) * ratios
-            rows = np.vstack([shifts.repeat(2, axis=0), np.sqrt(variances * ratios * share)])
+            rows = np.vstack([shifts, np.sqrt(variances * ratios * share)])
         else:
             rows = _in_the_whole(parts, share) * ratios
         by_cause.append((cause, rows))

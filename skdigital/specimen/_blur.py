@@ -5,6 +5,7 @@ the distance in blurs. So the squares of blur × slope of z add up to 1 over the
 edge is less steep, and would give too wide a blur.
 """
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -184,6 +185,12 @@ def plainest_pairs(
     return {pair: float(scores[pair]) for pair in pairs}
 
 
+def far_from_others(labels: Labels, pair: Sequence[int], blur: FloatArray) -> Bools:
+    """The voxels that the blur of no phase but these two reaches."""
+    others = (labels != pair[0]) & (labels != pair[1])
+    return smooth(others, 2 * np.maximum(blur, 0.7)) < 0.02
+
+
 def contacts(labels: list[Labels], clear: list[Bools], phases: int) -> FloatArray:
     """How many faces lie between the voxels of each two phases."""
     counts = np.zeros(phases * phases)
@@ -212,8 +219,7 @@ def _edge(
     fine = smooth(share, added)
     middle = clear & (np.abs(fine - 0.5) < 0.2)
     if len(levels) > 2:
-        others = (labels != pair[0]) & (labels != pair[1])
-        middle &= smooth(others, 2 * np.maximum(blur, 0.7)) < 0.02
+        middle &= far_from_others(labels, pair, blur)
     flat = np.flatnonzero(middle)
     places = np.column_stack(np.unravel_index(flat[:: 1 + len(flat) // most], middle.shape))
     # Neither noise nor texture may choose the edges, so they are judged by the labels' shape alone.

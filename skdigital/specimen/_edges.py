@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arguments import FloatArray
 from ..fields import smooth
-from ._blur import plainest_pairs, squared_slope
+from ._blur import far_from_others, plainest_pairs, squared_slope
 from ._grids import Bools, Floats, Labels
 from ._interiors import Interiors
 from ._levels import deep_levels
@@ -56,7 +56,9 @@ def second_look(
         return None
     evening = model.evening(sample.widths(1))
     evened = [smooth(grey, evening) for grey in greys]
-    alone = _far_from_others(sample, model, labels, pair)
+    alone: Bools | slice = slice(None)
+    if model.phases > 2:
+        alone = sample.gather(far_from_others(one, pair, model.blur) for one in labels)
     dark, bright = model.levels[pair]
     contrast = bright - dark
     values = sample.gather(evened)
@@ -99,15 +101,6 @@ def second_look(
         elif not thin and sign * (look.levels[k] - deep.values[k]) > _RIM * contrast:
             look.levels[k] = deep.values[k]
     return look if (np.diff(look.levels) > 0.3 * np.diff(model.levels)).all() else None
-
-
-def _far_from_others(
-    sample: Sample, model: Model, labels: list[Labels], pair: list[int]
-) -> Bools | slice:
-    if model.phases == 2:
-        return slice(None)
-    wide = 2 * np.maximum(model.blur, 0.7)
-    return sample.gather(smooth((one < pair[0]) | (one > pair[1]), wide) for one in labels) < 0.02
 
 
 def _steepest_place(shares: Floats, squared_slopes: Floats) -> float:

@@ -77,7 +77,7 @@ def test_the_range_holds_what_noise_has_added():
 
 @pytest.mark.parametrize("power", [1, 2, 3])
 def test_the_shift_by_noise_is_traced_back_by_its_power(power):
-    variances = 1 + np.square(NOISE_FACTORS)
+    variances = 1 + np.square(NOISE_FACTORS[::2])
     rows = 0.1 * np.r_[variances**power - 1, 0][:, None] + np.zeros(Layout(2).size)
     margins = margins_by_cause([(NOISE, rows)], Layout(2))[NOISE]
     assert margins.below == pytest.approx(0.1 * (1 + Z_90 / 2))

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from phantoms import balls, binned, field, fine, paint_balls, scan
+from phantoms import balls, binned, field, fine, packed_discs, paint_balls, scan
 from scipy import ndimage
 
 import skdigital as skd
@@ -12,19 +12,10 @@ from skdigital.specimen._settings import opened
 from skdigital.specimen._survey import survey
 
 
-def packed_fibres(side, radius, rng):
-    """A section through discs that do not overlap."""
-    centres = np.empty((0, 2))
-    for centre in rng.random((int(1.5 * side**2 / radius**2), 2)) * side:
-        if np.square(centres - centre).sum(axis=1).min(initial=np.inf) > 4 * radius**2:
-            centres = np.vstack([centres, centre])
-    return paint_balls(np.zeros(fine((side, side)), bool), centres, np.full(len(centres), radius))
-
-
 @pytest.mark.parametrize("levels", [(40, 200), (200, 40)])
 def test_closely_packed_fibres_do_not_merge(levels):
     rng = np.random.default_rng(0)
-    fibres = packed_fibres(200, 2.6, rng)
+    fibres = packed_discs((200, 200), 2.6, rng)
     found = skd.analyze(scan(fibres, levels, 1, 0.05, rng), phases=2)
     own = found.phases[int(levels[1] > levels[0])]
     assert own.volume_fraction == pytest.approx(fibres.mean(), abs=0.04)
@@ -37,7 +28,7 @@ def test_closely_packed_fibres_do_not_merge(levels):
 
 def test_a_level_that_blur_may_have_drawn_inwards_is_in_doubt_outwards():
     rng = np.random.default_rng(0)
-    specimen = skd.segment(scan(packed_fibres(200, 2.2, rng), (40, 200), 1, 0.05, rng), 2)
+    specimen = skd.segment(scan(packed_discs((200, 200), 2.2, rng), (40, 200), 1, 0.05, rng), 2)
     source = share_source(specimen)
     _, darker, brighter = [one for one in source.variants if one[0] == "levels"][1]
     level = source.model.levels[1]

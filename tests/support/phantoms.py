@@ -45,6 +45,15 @@ def balls(shape, radius, fraction, rng):
     return paint_balls(np.zeros(fine(shape), bool), centres, np.full(count, radius))
 
 
+def packed_discs(shape, radius, rng):
+    """Discs that do not overlap, and fill about half of the plane."""
+    centres = np.empty((0, 2))
+    for centre in rng.random((int(1.5 * np.prod(shape) / radius**2), 2)) * shape:
+        if not len(centres) or np.square(centres - centre).sum(axis=1).min() > 4 * radius**2:
+            centres = np.vstack([centres, centre])
+    return paint_balls(np.zeros(fine(shape), bool), centres, np.full(len(centres), radius))
+
+
 def three_phases(kind, shape, rng):
     """Labels 0, 1 and 2, each with a mean chord of at least 8 voxels."""
     if kind == "fields":
